@@ -1,0 +1,1 @@
+//! The matching engine of Legwork: a pure state machine.

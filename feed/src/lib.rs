@@ -1,0 +1,1 @@
+//! Market data of Legwork: codecs, publisher and subscriber.

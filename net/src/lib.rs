@@ -1,0 +1,1 @@
+//! Sockets, BOE order entry and the member client of Legwork.

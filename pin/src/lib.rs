@@ -1,0 +1,1 @@
+//! Pinned threads, rings, clock and huge pages for Legwork.
