@@ -1,3 +1,49 @@
-//! The `legwork` command.
+//! The `legwork` command: one module a subcommand.
+//!
+//! A subcommand's module has a `clap::Args` struct named `Args`, with a method
+//! `run(self) -> anyhow::Result<ExitCode>`.
 
-fn main() {}
+mod manual;
+
+use std::io::ErrorKind;
+use std::process::ExitCode;
+
+use clap::Parser;
+
+/// The exit status when a command could not do its work: a bad file, a refused connection.
+const COULD_NOT_RUN: u8 = 2;
+
+/// A low-latency US options exchange: Cboe BOE order entry, PITCH feeds, EDGX and BZX rules.
+#[derive(Parser)]
+#[command(name = "legwork", version)]
+enum Cli {
+    /// Prints shell completions or the man page
+    Manual(manual::Args),
+}
+
+impl Cli {
+    fn run(self) -> anyhow::Result<ExitCode> {
+        match self {
+            Self::Manual(args) => args.run(),
+        }
+    }
+}
+
+fn main() -> ExitCode {
+    match Cli::parse().run() {
+        Ok(status) => status,
+        Err(error) if reader_left(&error) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("legwork: {error:#}");
+            ExitCode::from(COULD_NOT_RUN)
+        }
+    }
+}
+
+/// Whether the error is only that our output's reader has seen enough, as `head` does.
+fn reader_left(error: &anyhow::Error) -> bool {
+    // An error that was given a context is about something else, such as a socket.
+    let mut causes = error.chain();
+    let first = causes.next().and_then(|cause| cause.downcast_ref::<std::io::Error>());
+    first.is_some_and(|cause| cause.kind() == ErrorKind::BrokenPipe)
+}
