@@ -1,1 +1,23 @@
 //! Pinned threads, rings, clock and huge pages for Legwork.
+//!
+//! A venue is a set of [`Stage`]s joined by [`ring`]s and an [`output_log`]. A [`Runner`] gives
+//! the stages their threads and cores, and hands them the time from a [`Clock`].
+
+mod clock;
+mod cores;
+mod idle;
+mod layout;
+mod memory;
+mod ring;
+mod runner;
+mod stage;
+mod worker;
+
+pub use clock::{Clock, ControlledClock};
+pub use cores::{allowed_cores, pin_to_core, spawn_background};
+pub use idle::{Idle, Idler};
+pub use layout::{Layout, LayoutError, Place, ThreadSettings};
+pub use memory::{CountingAllocator, HugePages, lock_memory};
+pub use ring::{Depth, Full, Gate, Position, Reader, Slot, Writer, output_log, ring};
+pub use runner::{RunError, Runner, Running};
+pub use stage::{Progress, Stage, StageError, turn};
