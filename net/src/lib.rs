@@ -1,1 +1,3 @@
 //! Sockets, BOE order entry and the member client of Legwork.
+
+pub mod io;
