@@ -1,1 +1,21 @@
-//! The matching engine of Legwork: a pure state machine.
+//! Legwork's matching engine: the EDGX and BZX options rules as a pure state machine.
+//!
+//! [`Command`]s with timestamps go into an [`Engine`] and [`Event`]s come out. The engine has no
+//! clock, socket, thread or float, and its results depend on nothing but its commands.
+
+#![forbid(unsafe_code)]
+
+mod api;
+mod engine;
+mod meter;
+mod settings;
+mod types;
+
+pub use api::*;
+pub use engine::Engine;
+pub use meter::{RiskMeter, Usage};
+pub use settings::{
+    ClassSettings, DuplicateAction, DuplicateLimit, Limits, Measure, PortKind, PortSettings,
+    RiskOwner, RiskProfile, RiskRule, RiskScope, Rulebook, SettingError, Ticks,
+};
+pub use types::*;
