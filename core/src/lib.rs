@@ -4,6 +4,7 @@
 //! clock, socket, thread or float, and its results depend on nothing but its commands.
 
 #![forbid(unsafe_code)]
+#![allow(dead_code, unused_imports)]
 
 mod api;
 mod engine;

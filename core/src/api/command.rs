@@ -4,9 +4,9 @@ use arrayvec::ArrayVec;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Adjust, Amendment, Attribution, ClassSettings, Contract, Date, Efid, GroupId, Legs, Limits,
-    Measure, Mtp, NewOrder, OrderId, PortId, PortSettings, Price, Qty, Reason, RiskOwner,
-    RiskProfile, Root, RouteId, Sender, SeriesId, Side, Sides, Symbol,
+    Adjust, Amendment, ClassSettings, Contract, Date, Efid, GroupId, Legs, Limits, Measure, Mtp,
+    NewOrder, OrderId, PortId, PortSettings, Price, Qty, Reason, RiskOwner, RiskProfile, Root,
+    RouteId, Sender, SeriesId, Side, Sides, Symbol,
 };
 
 /// One input of the engine. A command of the operator's that cannot be carried out is answered

@@ -116,7 +116,9 @@ impl<T: Word> Value for Eligible<T> {
         Ok(Self(match text.to_ascii_lowercase().as_str() {
             "all" => None,
             "none" => Some(Vec::new()),
-            list => Some(list.split(',').map(|word| T::read(word.trim())).collect::<Result<_, _>>()?),
+            list => {
+                Some(list.split(',').map(|word| T::read(word.trim())).collect::<Result<_, _>>()?)
+            }
         }))
     }
 
