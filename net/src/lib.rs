@@ -1,3 +1,5 @@
 //! Sockets, BOE order entry and the member client of Legwork.
 
+pub mod boe;
+pub mod client;
 pub mod io;
