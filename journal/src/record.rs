@@ -25,7 +25,7 @@ pub struct Input<'a> {
     pub time: Time,
     /// The stage that sent it.
     pub source: Source,
-    /// For the engine. With none, the input only gives its attachment a place in the log.
+    /// For the engine. With none, the input is a `Tick` that gives its attachment a place in the log.
     pub command: Option<Command>,
     /// The source's own notes, such as a member's ClOrdID or an operator's name.
     pub attachment: &'a [u8],
@@ -51,6 +51,8 @@ pub enum Source {
     Risk,
     /// The cluster, when its leader changes.
     Cluster,
+    /// A clean stop. It is the last input of a run, and has no command.
+    Stop,
 }
 
 /// A record that does not fit its buffer, or bytes that are not a record.
@@ -78,6 +80,13 @@ impl<'a> Record<'a> {
     #[inline]
     pub fn decode(bytes: &'a [u8]) -> Result<Self, RecordError> {
         postcard::from_bytes(bytes).map_err(RecordError)
+    }
+
+    /// The time of an encoded input, without decoding the rest. `None` for any other record.
+    #[inline]
+    pub fn input_time(bytes: &[u8]) -> Option<Time> {
+        let (0, rest) = bytes.split_first()? else { return None };
+        postcard::take_from_bytes(rest).ok().map(|(time, _)| time)
     }
 
     /// Writes the record at the start of `buffer`, and returns its length.
@@ -125,6 +134,7 @@ mod tests {
         let input = Input { time: Time(7), source: Source::Setup, command, attachment: b"note" };
         let mut buffer = vec![0; input.encoded_len()];
         assert_eq!(input.encode(&mut buffer), Ok(buffer.len()));
+        assert_eq!(Record::input_time(&buffer), Some(Time(7)));
         assert_eq!(Record::decode(&buffer), Ok(Record::Input(input)));
 
         let event = Event::Refused(Reason::Closed);
