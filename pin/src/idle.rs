@@ -52,7 +52,8 @@ impl Idler {
         Self { idle, idle_since: None }
     }
 
-    /// Call after each turn with the work that it did. Returns at once if there was any.
+    /// Call after each turn with the work that it did. Returns at once if there was any, and
+    /// early if the thread is unparked.
     #[inline]
     pub fn after(&mut self, work: usize) {
         if work > 0 {
@@ -69,7 +70,7 @@ impl Idler {
     fn back_off(&mut self) {
         let idle_for = self.idle_since.get_or_insert_with(Instant::now).elapsed();
         if self.idle == Idle::Sleep || idle_for >= YIELD_UNTIL {
-            thread::sleep((idle_for / 32).clamp(LONGEST_SLEEP / 5, LONGEST_SLEEP));
+            thread::park_timeout((idle_for / 32).clamp(LONGEST_SLEEP / 5, LONGEST_SLEEP));
         } else if idle_for >= SPIN_FOR {
             thread::yield_now();
         } else {

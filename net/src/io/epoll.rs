@@ -179,15 +179,20 @@ impl TcpDriver for EpollTcp {
     }
 }
 
+pub(super) fn send_plainly(socket: &Socket, bytes: &[u8]) -> Outcome {
+    match Outcome::of(socket.send(bytes)) {
+        // The first try may only have collected the error left by an earlier datagram.
+        Outcome::Waiting => Outcome::of(socket.send(bytes)),
+        outcome => outcome,
+    }
+}
+
 pub(super) struct PlainSender(pub Vec<Socket>);
 
 impl SendDriver for PlainSender {
     fn send(&mut self, batch: &mut [Datagram]) -> io::Result<()> {
         for datagram in batch {
-            let send = || Outcome::of(self.0[datagram.endpoint].send(datagram.bytes()));
-            // The first try may only collect the error left by an earlier datagram.
-            let outcome = Some(send()).filter(|&first| first != Outcome::Waiting);
-            datagram.outcome = outcome.unwrap_or_else(send);
+            datagram.outcome = send_plainly(&self.0[datagram.endpoint], datagram.bytes());
             if datagram.outcome == Outcome::Waiting {
                 break;
             }

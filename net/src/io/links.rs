@@ -31,6 +31,11 @@ pub(super) trait TcpDriver: Send {
 
     /// Drops the connection, and calls [`Links::free`] once nothing uses its buffers.
     fn release(&mut self, links: &mut Links, index: usize);
+
+    /// Whether the driver holds bytes of a closed connection that would die with the process.
+    fn is_draining(&self, _links: &Links) -> bool {
+        false
+    }
 }
 
 #[derive(Default)]

@@ -5,6 +5,7 @@
 //! flushed, and must then stay on that thread.
 
 mod buffers;
+mod endpoint;
 mod epoll;
 mod fake;
 mod links;
@@ -14,12 +15,14 @@ mod sockets;
 mod tcp;
 mod udp;
 mod uring;
+mod xdp;
 
+pub use endpoint::UdpEndpoint;
 pub use fake::{FakeNetwork, Faults};
 pub use legwork_pin::Full;
 pub use network::{Network, NetworkSettings, Transport};
 pub use tcp::{ConnId, Tcp, TcpEvent, TcpLimits};
-pub use udp::{MAX_DATAGRAM_BYTES, UdpEndpoint, UdpReceiver, UdpSender};
+pub use udp::{MAX_DATAGRAM_BYTES, UdpReceiver, UdpSender};
 
 /// Puts what was being done in front of the host's reason for refusing it.
 fn context(doing: impl std::fmt::Display, error: std::io::Error) -> std::io::Error {

@@ -253,7 +253,7 @@ impl Tcp {
         let is_sending = |entry: &Lingering| {
             self.links[entry.index].outbox.len() > 0 && !self.links[entry.index].flags.broken
         };
-        self.lingering.iter().any(is_sending)
+        self.lingering.iter().any(is_sending) || self.driver.is_draining(&self.links)
     }
 
     /// Connections turned away because the table was full.

@@ -1,9 +1,7 @@
 //! Datagrams: unicast, broadcast and multicast, over IPv4.
 
+use std::io;
 use std::net::SocketAddrV4;
-use std::{fmt, io};
-
-use serde::{Deserialize, Serialize};
 
 use super::Full;
 
@@ -13,34 +11,6 @@ pub const MAX_DATAGRAM_BYTES: usize = 1472;
 pub(super) const RECEIVE_BUFFER_BYTES: usize = 2048;
 /// Datagrams that a sender queues, and that a receiver hands over in one poll.
 pub(super) const BATCH: usize = 256;
-
-/// Where datagrams are sent, or listened for.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields, rename_all = "kebab-case")]
-#[non_exhaustive]
-pub struct UdpEndpoint {
-    /// A multicast group, a broadcast address or a host, and a port.
-    pub address: SocketAddrV4,
-    /// For multicast, the interface's name or IPv4 address. By default the routing table decides.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub interface: Option<String>,
-    /// For multicast, the time to live. By default 1, which no router forwards.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub ttl: Option<u8>,
-}
-
-impl From<SocketAddrV4> for UdpEndpoint {
-    fn from(address: SocketAddrV4) -> Self {
-        Self { address, interface: None, ttl: None }
-    }
-}
-
-impl fmt::Display for UdpEndpoint {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.address.fmt(f)?;
-        self.interface.iter().try_for_each(|interface| write!(f, " on {interface}"))
-    }
-}
 
 /// A queued datagram.
 pub(super) struct Datagram {
@@ -79,6 +49,11 @@ impl Outcome {
 pub(super) trait SendDriver: Send {
     /// Sets the outcome of each datagram that it is done with.
     fn send(&mut self, batch: &mut [Datagram]) -> io::Result<()>;
+
+    /// A flush with nothing queued.
+    fn idle(&mut self) -> io::Result<()> {
+        Ok(())
+    }
 }
 
 pub(super) trait ReceiveDriver: Send {
@@ -135,7 +110,7 @@ impl UdpSender {
     #[inline]
     pub fn flush(&mut self) -> io::Result<usize> {
         if self.queued == 0 {
-            return Ok(0);
+            return self.driver.idle().map(|()| 0);
         }
         self.driver.send(&mut self.queue[..self.queued])?;
         let batch = std::mem::take(&mut self.queued);
@@ -177,7 +152,7 @@ impl UdpReceiver {
         &self.addresses
     }
 
-    /// Hands over up to 256 datagrams, each with its endpoint's index, and returns how many.
+    /// Hands over a bounded batch of datagrams, each with its endpoint's index, and returns how many.
     #[inline]
     pub fn poll(&mut self, mut deliver: impl FnMut(usize, &[u8])) -> io::Result<usize> {
         self.driver.receive(&mut |endpoint, bytes| {

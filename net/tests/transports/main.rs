@@ -4,8 +4,9 @@ mod fake;
 mod rig;
 mod tcp;
 mod udp;
+mod xdp;
 
-use legwork_net::io::Transport;
+use legwork_net::io::{NetworkSettings, Transport};
 use rig::Rig;
 
 #[global_allocator]
@@ -52,15 +53,15 @@ macro_rules! suite {
 }
 
 macro_rules! on_veth {
-    ($transport:expr) => {
-        suite!(ignore "needs root, ip and ethtool", at Rig::veth($transport, 0));
-        tests!(ignore "needs root, ip and ethtool", at Rig::veth($transport, 0);
+    ($settings:expr) => {
+        suite!(ignore "needs root, ip and ethtool", at Rig::veth($settings, 0));
+        tests!(ignore "needs root, ip and ethtool", at Rig::veth($settings, 0);
             udp::multicast_crosses_the_link_both_ways
             tcp::a_warm_echo_allocates_nothing
         );
         mod with_loss {
             use super::*;
-            reliable!(ignore "needs root, ip, ethtool and nft", at Rig::veth($transport, 3));
+            reliable!(ignore "needs root, ip, ethtool and nft", at Rig::veth($settings, 3));
         }
     };
 }
@@ -85,10 +86,27 @@ mod in_memory {
 
 mod io_uring_on_veth {
     use super::*;
-    on_veth!(Transport::IoUring);
+    on_veth!(Transport::IoUring.into());
 }
 
 mod epoll_on_veth {
     use super::*;
-    on_veth!(Transport::Epoll);
+    on_veth!(Transport::Epoll.into());
+}
+
+mod io_uring_busy_polling_on_veth {
+    use super::*;
+
+    fn settings() -> NetworkSettings {
+        let mut settings = NetworkSettings::from(Transport::IoUring);
+        settings.busy_poll_us = 5;
+        settings
+    }
+
+    on_veth!(settings());
+}
+
+mod af_xdp_on_veth {
+    use super::*;
+    on_veth!(xdp::settings());
 }

@@ -13,7 +13,7 @@ pub struct Rig {
     venue: Network,
     /// The test's own thread is on the member's host.
     pub member: Network,
-    hosts: Option<(Host, Host)>,
+    pub hosts: Option<(Host, Host)>,
     pub venue_ip: Ipv4Addr,
     pub broadcast_ip: Ipv4Addr,
 }
@@ -34,13 +34,12 @@ impl Rig {
         Self::local(network.network())
     }
 
-    pub fn veth(transport: Transport, loss_percent: u8) -> Self {
+    pub fn veth(settings: NetworkSettings, loss_percent: u8) -> Self {
         let (venue_host, member_host) = netns::pair().unwrap();
         if loss_percent > 0 {
             member_host.set_loss(loss_percent).unwrap();
         }
         member_host.enter().unwrap();
-        let settings = NetworkSettings::from(transport);
         Self {
             venue: venue_host.run(|| Network::open(&settings)).unwrap(),
             member: Network::open(&Transport::Epoll.into()).unwrap(),

@@ -55,8 +55,12 @@ pub fn a_late_listener_misses_nothing_sent_after_it_came(rig: &Rig) {
     sender.send(0, b"unheard").unwrap();
     wait_until(|| sender.flush().unwrap() == 1);
     // A command that another test is just starting may hold the first socket for a moment.
-    wait_until(|| listen(&address).is_ok());
-    let mut receiver = listen(&address).unwrap();
+    let mut receiver = None;
+    wait_until(|| {
+        receiver = listen(&address).ok();
+        receiver.is_some()
+    });
+    let mut receiver = receiver.unwrap();
     sender.send(0, b"heard").unwrap();
     wait_until(|| collect(&mut sender, &mut receiver, 1).contains(&(0, b"heard".to_vec())));
     assert_eq!(sender.failures(), (0, None));
