@@ -9,12 +9,14 @@
 mod api;
 mod engine;
 mod meter;
+mod ruling;
 mod settings;
 mod types;
 
 pub use api::*;
 pub use engine::Engine;
 pub use meter::{RiskMeter, Usage};
+pub use ruling::{Execution, Finding, Review, Ruling, RulingError, Transaction, Verdict};
 pub use settings::{
     ClassSettings, DuplicateAction, DuplicateLimit, Limits, Measure, PortKind, PortSettings,
     RiskOwner, RiskProfile, RiskRule, RiskScope, Rulebook, SettingError, Ticks,
