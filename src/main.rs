@@ -3,7 +3,9 @@
 //! A subcommand's module has a `clap::Args` struct named `Args`, with a method
 //! `run(self) -> anyhow::Result<ExitCode>`.
 
+mod check;
 mod manual;
+mod serve;
 
 use std::io::ErrorKind;
 use std::process::ExitCode;
@@ -17,6 +19,10 @@ const COULD_NOT_RUN: u8 = 2;
 #[derive(Parser)]
 #[command(name = "legwork", version)]
 enum Cli {
+    /// Runs the venue, recovering from its data folder
+    Serve(serve::Args),
+    /// Validates a config or a series list, and prints the series as understood
+    Check(check::Args),
     /// Prints shell completions or the man page
     Manual(manual::Args),
 }
@@ -24,6 +30,8 @@ enum Cli {
 impl Cli {
     fn run(self) -> anyhow::Result<ExitCode> {
         match self {
+            Self::Serve(args) => args.run(),
+            Self::Check(args) => args.run(),
             Self::Manual(args) => args.run(),
         }
     }

@@ -53,15 +53,15 @@ impl RiskMeter {
 
     /// Counts `usage`, and returns whether that reaches the limit.
     pub fn record(&mut self, now: Time, usage: Usage) -> bool {
-        let (amount, scale) = match (self.rule.measure, usage) {
-            (Measure::Volume, Usage::Execution { qty, .. }) => (qty.0.into(), 1),
-            (Measure::Count, Usage::Execution { .. }) | (Measure::Trips, Usage::Trip) => (1, 1),
+        let amount = match (self.rule.measure, usage) {
+            (Measure::Volume, Usage::Execution { qty, .. }) => qty.0.into(),
+            (Measure::Count, Usage::Execution { .. }) | (Measure::Trips, Usage::Trip) => 1,
             (Measure::Notional, Usage::Execution { qty, price }) => {
-                ((price * i64::from(qty.0) * MULTIPLIER).in_cents().unsigned_abs(), 100)
+                (price * i64::from(qty.0) * MULTIPLIER).in_cents().unsigned_abs()
             }
             (Measure::Percent, Usage::Share { filled, of }) => {
                 let share = u64::from(filled.0).saturating_mul(100 * PER_PERCENT);
-                (share.div_ceil(of.0.max(1).into()), PER_PERCENT)
+                share.div_ceil(of.0.max(1).into())
             }
             _ => return false,
         };
@@ -70,7 +70,26 @@ impl RiskMeter {
         }
         self.since.get_or_insert(now);
         self.total = self.total.saturating_add(amount);
+        self.is_reached()
+    }
+
+    /// Whether the count has reached the limit.
+    pub fn is_reached(&self) -> bool {
+        let scale = match self.rule.measure {
+            Measure::Notional => 100,
+            Measure::Percent => PER_PERCENT,
+            _ => 1,
+        };
         self.total >= self.rule.limit.saturating_mul(scale)
+    }
+
+    /// Adds the count of another meter, if it is of the same rule and its window is still open.
+    pub fn add(&mut self, now: Time, other: &Self) {
+        let is_open = |since: &Time| self.rule.window.is_none_or(|window| now < *since + window);
+        if let Some(since) = other.since.filter(is_open).filter(|_| other.rule == self.rule) {
+            self.since = Some(self.since.map_or(since, |own| own.min(since)));
+            self.total = self.total.saturating_add(other.total);
+        }
     }
 
     /// Starts again from nothing.

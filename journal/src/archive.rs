@@ -3,20 +3,21 @@
 //! A snapshot is the last one plus the journal since, replayed one section at a time. The running
 //! venue takes no part, so it never waits for one.
 
+use legwork_core::{Date, Time};
+
 use crate::error::Result;
 use crate::folder::Folder;
 use crate::projection::{Projection, restore};
-use crate::reader::Reader;
-use crate::record::Record;
 use crate::replica::Replica;
 use crate::segment::SegmentFile;
 use crate::settings::Settings;
-use crate::snapshot::Draft;
+use crate::snapshot::{self, Draft};
 
 const DAY_NS: u64 = 86_400 * 1_000_000_000;
-/// The newest snapshot has an older one behind it, in case it is damaged.
-const NEWEST_KEPT: usize = 2;
+const STAMP: &str = "stamp";
 
+/// The trading day and the time of a snapshot's last input.
+type Stamp = (Option<Date>, Time);
 type Section = fn(&Archive, u64, &mut Draft<'_>) -> Result<()>;
 
 /// Looks after one unit's snapshots and old segments. Every method blocks.
@@ -32,7 +33,9 @@ impl Archive {
     /// An archive whose snapshots hold the engine.
     pub fn new(folder: &Folder, unit: u8, settings: &Settings) -> Self {
         let engine: Section = |archive, position, draft| {
-            draft.add(Replica::NAME, &Replica::at(&archive.folder, archive.unit, position)?)
+            let replica = Replica::at(&archive.folder, archive.unit, position)?;
+            draft.add(STAMP, &(replica.engine.today(), replica.engine.now()))?;
+            draft.add(Replica::NAME, &replica)
         };
         Self {
             folder: folder.clone(),
@@ -71,29 +74,36 @@ impl Archive {
     }
 
     /// Removes the snapshots and segments that are no longer needed. What it takes to replay from
-    /// record `day_start` on is kept.
+    /// record `day_start` on is kept. Under retention so is each day's last snapshot, since the
+    /// oldest segments can only be removed up to one.
     pub fn prune(&self, day_start: u64, now_ns: u64) -> Result<()> {
         let files = self.folder.unit(self.unit);
         let snapshots = files.snapshots()?;
+        let second_newest = snapshots.iter().rev().nth(1).copied().unwrap_or(0);
         let before_day = snapshots.iter().copied().rfind(|position| *position <= day_start);
-        let (older, newest) = snapshots.split_at(snapshots.len().saturating_sub(NEWEST_KEPT));
-        for &position in older.iter().filter(|position| Some(**position) != before_day) {
-            files.remove(&files.snapshot(position))?;
-        }
-        let (Some(days), Some(before_day), [second_newest, _]) =
-            (self.retain_days, before_day, newest)
-        else {
-            return Ok(());
-        };
-        let needed = self.segment_of(before_day.min(*second_newest))?;
-        let cutoff_ns = now_ns.saturating_sub(DAY_NS.saturating_mul(days.into()));
-        for number in files.segments()?.into_iter().take_while(|number| *number < needed) {
-            if self.last_time_in(number)? > cutoff_ns {
-                break;
+        let stamp = |position| snapshot::read::<Stamp>(&files, position, STAMP).ok().flatten();
+        let base = self.retain_days.zip(before_day).and_then(|(days, before_day)| {
+            let cutoff = Time(now_ns.saturating_sub(DAY_NS.saturating_mul(days.into())));
+            let is_old = |position: &u64| stamp(*position).is_some_and(|(_, time)| time <= cutoff);
+            snapshots
+                .iter()
+                .copied()
+                .filter(|at| *at <= before_day.min(second_newest))
+                .rfind(is_old)
+        });
+        for (&position, &next) in snapshots.iter().zip(snapshots.iter().skip(1)) {
+            let ends_day =
+                || stamp(position).map(|(day, _)| day) != stamp(next).map(|(day, _)| day);
+            let is_kept = position >= second_newest
+                || [before_day, base].contains(&Some(position))
+                || self.retain_days.is_some() && Some(position) > base && ends_day();
+            if !is_kept {
+                files.remove(&files.snapshot(position))?;
             }
-            files.remove(&files.segment(number))?;
         }
-        Ok(())
+        let needed = base.map_or(Ok(0), |base| self.segment_of(base))?;
+        let mut old = files.segments()?.into_iter().take_while(|number| *number < needed);
+        old.try_for_each(|number| files.remove(&files.segment(number)))
     }
 
     /// The last segment that starts at or before record `position`; 0 if there is none.
@@ -109,19 +119,5 @@ impl Archive {
     fn first_in(&self, number: u64) -> Result<Option<u64>> {
         SegmentFile::open(&self.folder.unit(self.unit), number)?
             .map_or(Ok(None), |mut segment| segment.first())
-    }
-
-    /// The time of the last input in a segment that is no longer written.
-    fn last_time_in(&self, number: u64) -> Result<u64> {
-        let (Some(first), Some(end)) = (self.first_in(number)?, self.first_in(number + 1)?) else {
-            return Ok(0);
-        };
-        let (mut reader, mut last_ns) = (Reader::at(&self.folder, self.unit, first)?, 0);
-        while reader.position() < end {
-            if let Record::Input(input) = reader.expect_record()? {
-                last_ns = input.time.0;
-            }
-        }
-        Ok(last_ns)
     }
 }

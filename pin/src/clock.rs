@@ -27,6 +27,14 @@ impl Clock {
         Self(Source::System { origin: Instant::now(), origin_ns })
     }
 
+    /// Jumps forward to `time_ns`, if it is behind that. Earlier clones of a system clock do not.
+    pub fn catch_up(&mut self, time_ns: u64) {
+        match &self.0 {
+            Source::System { .. } => *self = Self::starting_at(time_ns.max(self.now_ns())),
+            Source::Controlled(clock) => clock.advance_to(time_ns),
+        }
+    }
+
     /// The time now.
     #[inline]
     pub fn now_ns(&self) -> u64 {

@@ -1,0 +1,95 @@
+//! The config file. Whatever it leaves out is as in the built-in venue.
+
+mod classes;
+mod matching;
+mod risk;
+mod syntax;
+#[cfg(test)]
+mod tests;
+
+use std::path::{Path, PathBuf};
+
+use anyhow::Context;
+use legwork_core::Limits;
+use legwork_net::io::NetworkSettings;
+use legwork_pin::ThreadSettings;
+use serde::Deserialize;
+
+pub(crate) use classes::Catalog;
+use classes::{ClassTable, ClassTables};
+use matching::Matching;
+use risk::RiskTable;
+
+use crate::day::Schedule;
+
+const MAX_FILE_BYTES: u64 = 16 << 20;
+
+/// A venue's settings, checked. The default is the built-in venue.
+#[derive(Clone, Default, Deserialize)]
+#[serde(rename_all = "kebab-case", deny_unknown_fields, default)]
+pub struct Config {
+    /// The series list. Without one, each class gets a sample chain.
+    series: Option<PathBuf>,
+    class: ClassTables,
+    class_defaults: ClassTable,
+    risk: Vec<RiskTable>,
+    pub(crate) schedule: Schedule,
+    pub(crate) matching: Matching,
+    pub(crate) limits: Limits,
+    pub(crate) journal: legwork_journal::Settings,
+    pub(crate) threads: ThreadSettings,
+    pub(crate) network: NetworkSettings,
+}
+
+impl Config {
+    /// Reads a file. An error names the file, and the line or the key.
+    pub fn load(path: &Path) -> anyhow::Result<Self> {
+        let mut config = Self::parse_named(
+            &legwork_text::read(path, MAX_FILE_BYTES)?,
+            &path.display().to_string(),
+        )?;
+        config.series =
+            config.series.map(|series| path.parent().unwrap_or(Path::new("")).join(series));
+        Ok(config)
+    }
+
+    /// Reads TOML. A relative path in it starts at the current folder.
+    pub fn parse(text: &str) -> anyhow::Result<Self> {
+        Self::parse_named(text, "config")
+    }
+
+    /// Takes the series from this file instead.
+    pub fn set_series(&mut self, path: PathBuf) {
+        self.series = Some(path);
+    }
+
+    /// Reads the series list too, and describes the venue as it would start at `now_ns`.
+    pub fn describe(&self, now_ns: u64) -> anyhow::Result<(String, Vec<legwork_core::Contract>)> {
+        let catalog = Catalog::load(self)?;
+        let series = catalog.series(crate::day::eastern(now_ns).date()).into_owned();
+        let (classes, units) = (catalog.classes().count(), self.matching.units());
+        let summary = format!(
+            "{} series, {classes} {}, {units} matching {}, {} durability",
+            series.len(),
+            if classes == 1 { "class" } else { "classes" },
+            if units == 1 { "unit" } else { "units" },
+            self.journal.durability,
+        );
+        Ok((summary, series))
+    }
+
+    fn parse_named(text: &str, file: &str) -> anyhow::Result<Self> {
+        let config: Self = syntax::read(text, file)?;
+        config.validate().context(file.to_owned())?;
+        Ok(config)
+    }
+
+    fn validate(&self) -> anyhow::Result<()> {
+        self.class.validate(&self.class_defaults)?;
+        self.schedule.validate()?;
+        self.matching.validate(&self.limits)?;
+        self.journal.validate().map_err(anyhow::Error::msg)?;
+        self.risk_profiles()?;
+        Ok(())
+    }
+}

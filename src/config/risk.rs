@@ -1,0 +1,92 @@
+//! The `[[risk]]` tables: limits for the Risk Monitor Mechanism.
+
+use std::collections::BTreeMap;
+
+use anyhow::{Context, anyhow, bail, ensure};
+use legwork_core::{Measure, RiskOwner, RiskProfile, RiskRule, RiskScope, parse_duration};
+use serde::Deserialize;
+
+use super::Config;
+use super::classes::RootName;
+
+/// Limits of one owner in one scope, over one window.
+#[derive(Clone, Default, Deserialize)]
+#[serde(rename_all = "kebab-case", deny_unknown_fields, default)]
+pub(super) struct RiskTable {
+    efid: Option<String>,
+    login: Option<String>,
+    firm: Option<String>,
+    underlying: Option<RootName>,
+    each_underlying: bool,
+    /// Without one, the trading day.
+    window: Option<String>,
+    volume: Option<u64>,
+    notional: Option<u64>,
+    count: Option<u64>,
+    percent: Option<u64>,
+    trips: Option<u64>,
+}
+
+impl RiskTable {
+    fn owner(&self, _config: &Config) -> anyhow::Result<RiskOwner> {
+        Ok(match (&self.efid, &self.login, &self.firm) {
+            (Some(efid), None, None) => {
+                RiskOwner::Efid(efid.to_ascii_uppercase().parse().context("efid")?)
+            }
+            _ => bail!("it needs exactly one of `efid`, `login` and `firm`"),
+        })
+    }
+
+    fn scope(&self) -> anyhow::Result<RiskScope> {
+        let scope = match (self.underlying, self.each_underlying) {
+            (Some(_), true) => bail!("it has both `underlying` and `each-underlying`"),
+            (Some(name), false) => RiskScope::Underlying(name.0),
+            (None, true) => RiskScope::EachUnderlying,
+            (None, false) => RiskScope::All,
+        };
+        ensure!(
+            self.trips.is_none() || scope == RiskScope::All,
+            "`trips` counts across underlyings, not in one"
+        );
+        Ok(scope)
+    }
+
+    fn rules(&self) -> anyhow::Result<Vec<RiskRule>> {
+        let window = self.window.as_deref().map(parse_duration).transpose().context("window")?;
+        ensure!(window.is_none_or(|window| !window.is_zero()), "its window is empty");
+        let limits = [
+            (Measure::Volume, self.volume),
+            (Measure::Notional, self.notional),
+            (Measure::Count, self.count),
+            (Measure::Percent, self.percent),
+            (Measure::Trips, self.trips),
+        ];
+        let rules = limits
+            .into_iter()
+            .filter_map(|(measure, limit)| Some(RiskRule { measure, limit: limit?, window }));
+        let rules: Vec<_> = rules.collect();
+        ensure!(
+            !rules.is_empty(),
+            "it needs one of `volume`, `notional`, `count`, `percent` and `trips`"
+        );
+        ensure!(rules.iter().all(|rule| rule.limit > 0), "a limit must be 1 or more");
+        Ok(rules)
+    }
+}
+
+impl Config {
+    /// Tables of one owner and scope make one profile.
+    pub(crate) fn risk_profiles(&self) -> anyhow::Result<Vec<RiskProfile>> {
+        let mut profiles = BTreeMap::<_, Vec<RiskRule>>::new();
+        for (index, table) in self.risk.iter().enumerate() {
+            let read = || anyhow::Ok(((table.owner(self)?, table.scope()?), table.rules()?));
+            let (key, rules) =
+                read().map_err(|cause| anyhow!("[[risk]] number {}: {cause:#}", index + 1))?;
+            profiles.entry(key).or_default().extend(rules);
+        }
+        Ok(profiles
+            .into_iter()
+            .map(|((owner, scope), rules)| RiskProfile { owner, scope, rules })
+            .collect())
+    }
+}

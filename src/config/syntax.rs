@@ -1,0 +1,101 @@
+//! TOML as people type it: keys and choices in any letter case, and `_` for `-`.
+
+use std::ops::Range;
+
+use anyhow::anyhow;
+use serde::de::DeserializeOwned;
+use toml::de::{DeTable, DeValue};
+
+/// Mends the text in place, keeping every byte's position, so that errors point into the file.
+pub(super) fn read<T: DeserializeOwned>(original: &str, file: &str) -> anyhow::Result<T> {
+    let explain = |error: toml::de::Error, text: &str| explain(&error, original, text, file);
+    let table = DeTable::parse(original).map_err(|error| explain(error, original))?;
+    let mut entries = Vec::new();
+    collect(table.get_ref(), &mut entries);
+    let mut text = original.to_owned();
+    for entry in &entries {
+        mend(&mut text, &entry.key);
+    }
+    loop {
+        let error = match toml::from_str(&text) {
+            Ok(value) => return Ok(value),
+            Err(error) => error,
+        };
+        // A dotted key or a header may name a table again, and the parser keeps only its first place.
+        let is_spelling = ["unknown variant", "unknown field"]
+            .iter()
+            .any(|start| error.message().starts_with(start));
+        let Some(span) =
+            error.span().filter(|span| is_spelling && !text[span.clone()].contains('\n'))
+        else {
+            return Err(explain(error, &text));
+        };
+        let before = text.clone();
+        let key = entries
+            .iter()
+            .find(|entry| entry.value == span)
+            .map(|entry| &before[entry.key.clone()]);
+        let is_alike = |entry: &&Entry| {
+            Some(&before[entry.key.clone()]) == key
+                && before[entry.value.clone()] == before[span.clone()]
+        };
+        entries
+            .iter()
+            .filter(is_alike)
+            .map(|entry| &entry.value)
+            .chain([&span])
+            .for_each(|at| mend(&mut text, at));
+        if text == before {
+            return Err(explain(error, &text));
+        }
+    }
+}
+
+/// Where a key and its value are.
+struct Entry {
+    key: Range<usize>,
+    value: Range<usize>,
+}
+
+fn collect(table: &DeTable<'_>, entries: &mut Vec<Entry>) {
+    for (key, value) in table {
+        entries.push(Entry { key: key.span(), value: value.span() });
+        match value.get_ref() {
+            DeValue::Table(table) => collect(table, entries),
+            DeValue::Array(items) => {
+                items
+                    .iter()
+                    .filter_map(|item| item.get_ref().as_table())
+                    .for_each(|table| collect(table, entries));
+            }
+            _ => {}
+        }
+    }
+}
+
+fn mend(text: &mut String, span: &Range<usize>) {
+    let mended = text[span.clone()].to_ascii_lowercase().replace('_', "-");
+    text.replace_range(span.clone(), &mended);
+}
+
+/// The line itself is not shown, since it may hold a password.
+fn explain(error: &toml::de::Error, original: &str, text: &str, file: &str) -> anyhow::Error {
+    let message = error
+        .message()
+        .trim()
+        .replace("unknown field", "unknown key")
+        .replace("unknown variant", "unknown choice");
+    let Some(span) = error.span().filter(|span| original.get(span.clone()).is_some()) else {
+        return anyhow!("{file}: {message}");
+    };
+    let named = |text: &str| format!("`{}`", text[span.clone()].trim_matches(['"', '\'']));
+    let message = message.replacen(&named(text), &named(original), 1);
+    let above = &original[..span.start];
+    let line_start = above.rsplit('\n').next().unwrap_or_default();
+    let key =
+        line_start.trim_end().strip_suffix('=').and_then(|start| start.rsplit(['{', ',']).next());
+    let key = key.map(|key| format!("{}: ", key.trim())).unwrap_or_default();
+    let cause: String =
+        format!("{key}{message}").chars().map(|c| if c.is_control() { ' ' } else { c }).collect();
+    anyhow!("{file}:{}: {cause}", above.matches('\n').count() + 1)
+}

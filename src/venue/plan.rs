@@ -1,0 +1,253 @@
+//! The commands that bring a unit in line with the config and the schedule.
+//!
+//! Only differences from what the log already holds are sent, so a restart with the same config
+//! changes nothing, and what an operator has done since stays done.
+
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
+
+use jiff::civil::Date;
+use legwork_core::{
+    Command, Contract, Engine, Event, RiskOwner, RiskProfile, RiskRule, RiskScope, Root, Scope,
+    Symbol,
+};
+use legwork_journal::{Projection, Record, Source};
+use serde::{Deserialize, Serialize};
+
+use super::placement::{Placement, Symbols};
+use crate::config::{Catalog, Config};
+use crate::day::{Hours, engine_date};
+
+/// A point of the schedule.
+pub(super) type Moment = (legwork_core::Date, Hours);
+
+/// The attachment of an input without a command.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(super) enum Mark {
+    /// The commands that lead to this moment are all in the log.
+    Reached(Moment),
+    /// So are those of a start.
+    Started,
+}
+
+/// One input of a plan. Listings are most of a large one, and are kept small until they are sent.
+pub(super) enum Step {
+    Command(Box<Command>),
+    List(Symbol, Contract),
+    Mark(Mark),
+}
+
+/// What the config and the schedule have done to a unit so far.
+#[derive(Default, Serialize, Deserialize)]
+pub(super) struct SetupRecord {
+    reached: Option<Moment>,
+    pub(super) last_symbol: Option<Symbol>,
+    risk: BTreeMap<(RiskOwner, RiskScope), Vec<RiskRule>>,
+}
+
+impl Projection for SetupRecord {
+    const NAME: &'static str = "setup";
+
+    fn new(_unit: u8) -> Self {
+        Self::default()
+    }
+
+    fn replay(&mut self, record: &Record<'_>) {
+        match record {
+            Record::Event(Event::SeriesListed(listing)) => {
+                self.last_symbol = self.last_symbol.max(Some(listing.symbol))
+            }
+            Record::Input(input) if input.source == Source::Setup => match &input.command {
+                Some(Command::SetRisk(RiskProfile { owner, scope, rules })) if rules.is_empty() => {
+                    self.risk.remove(&(*owner, *scope));
+                }
+                Some(Command::SetRisk(RiskProfile { owner, scope, rules })) => {
+                    self.risk.insert((*owner, *scope), rules.clone());
+                }
+                Some(_) => {}
+                None => {
+                    if let Ok(Mark::Reached(moment)) = postcard::from_bytes(input.attachment) {
+                        self.reached = Some(moment);
+                    }
+                }
+            },
+            _ => {}
+        }
+    }
+}
+
+/// The inputs that one unit has still to be sent.
+pub(super) struct Plan {
+    pub(super) steps: VecDeque<Step>,
+    today: Option<legwork_core::Date>,
+    reached: Option<Moment>,
+    classes: BTreeSet<Root>,
+}
+
+impl Plan {
+    pub(super) fn push(&mut self, command: Command) {
+        self.steps.push_back(Step::Command(Box::new(command)));
+    }
+
+    fn start_day(&mut self, day: legwork_core::Date) {
+        if self.today < Some(day) {
+            self.today = Some(day);
+            self.push(Command::StartDay(day));
+        }
+    }
+
+    /// One class at a time, so that orders in the others go on in between.
+    fn reach(&mut self, moment: Moment) {
+        if self.reached >= Some(moment) || self.today > Some(moment.0) {
+            return;
+        }
+        let scopes: Vec<_> =
+            self.classes.iter().map(|root| Scope::Class(*root)).chain([Scope::All]).collect();
+        for scope in scopes.into_iter().filter(|_| moment.1 != Hours::Queuing) {
+            self.push(session(moment.1, scope));
+        }
+        self.reached = Some(moment);
+        self.steps.push_back(Step::Mark(Mark::Reached(moment)));
+    }
+}
+
+fn session(hours: Hours, scope: Scope) -> Command {
+    match hours {
+        Hours::Queuing => Command::Queue(scope),
+        Hours::Open => Command::Open(scope),
+        Hours::Closed => Command::Close(scope),
+    }
+}
+
+/// Plans for all of a venue's units.
+pub(super) struct Planner {
+    pub(super) plans: Vec<Plan>,
+    placement: Placement,
+    symbols: Symbols,
+    /// The catalog and the series listed from it, while it may still yield new ones.
+    rolling: Option<(Catalog, BTreeSet<Contract>)>,
+}
+
+impl Planner {
+    /// The plans for a start on `today`, at `hours` of that day unless the operator decides.
+    pub(super) fn start(
+        config: &Config,
+        catalog: Catalog,
+        units: &[(&Engine, SetupRecord)],
+        (placement, symbols): (Placement, Symbols),
+        (today, hours): (Date, Option<Hours>),
+        seed: u64,
+    ) -> anyhow::Result<Self> {
+        let (day, risk) = (engine_date(today), config.risk_profiles()?);
+        let mut plans = Vec::new();
+        for (unit, (engine, record)) in (1..).zip(units) {
+            let classes = engine.classes().map(|(root, _)| root).collect();
+            let mut plan = Plan {
+                steps: VecDeque::new(),
+                today: engine.today(),
+                reached: record.reached,
+                classes,
+            };
+            if engine.today().is_none() || engine.limits() != config.limits {
+                plan.push(Command::SetLimits(config.limits));
+            }
+            plan.push(Command::Seed(seed.wrapping_add(unit.into())));
+            if hours.is_some() || engine.today().is_none() {
+                plan.start_day(day);
+            }
+            plan_classes(&mut plan, engine, &catalog, |root| placement.unit_of(root) == unit);
+            plan_risk(&mut plan, record, &risk, |name| placement.unit_of_underlying(name) == unit);
+            plans.push(plan);
+        }
+        let mut planner = Self { plans, placement, symbols, rolling: None };
+        let series = catalog.series(today);
+        let expired =
+            planner.list(&series, |unit, contract| units[unit].0.find_series(contract).is_some());
+        if expired > 0 {
+            tracing::warn!(expired, "series in the list have expired, and are not listed");
+        }
+        let listed = catalog.is_rolling().then(|| series.iter().copied().collect());
+        drop(series);
+        planner.rolling = listed.map(|listed| (catalog, listed));
+        for (plan, (engine, _)) in planner.plans.iter_mut().zip(units) {
+            // Within one day the schedule waits until quotes that a crash left behind are cancelled.
+            if let Some(hours) =
+                hours.filter(|_| plan.reached.is_none_or(|(reached, _)| reached < day))
+            {
+                plan.reach((day, hours));
+            } else if let Some((_, hours)) = plan.reached.filter(|_| hours.is_some()) {
+                let known: BTreeSet<_> = engine.classes().map(|(root, _)| root).collect();
+                for root in &plan.classes - &known {
+                    plan.push(session(hours, Scope::Class(root)));
+                }
+            }
+            plan.steps.push_back(Step::Mark(Mark::Started));
+        }
+        Ok(planner)
+    }
+
+    /// Adds what leads from the moment that each unit has reached to this one.
+    pub(super) fn advance(&mut self, today: Date, hours: Hours) {
+        let day = engine_date(today);
+        if self.plans.iter().any(|plan| plan.today < Some(day)) {
+            self.plans.iter_mut().for_each(|plan| plan.start_day(day));
+            if let Some((catalog, listed)) = self.rolling.take() {
+                let series = catalog.series(today).into_owned();
+                self.list(&series, |_, contract| listed.contains(contract));
+                self.rolling = Some((catalog, series.into_iter().collect()));
+            }
+        }
+        self.plans.iter_mut().for_each(|plan| plan.reach((day, hours)));
+    }
+
+    /// Returns how many have expired.
+    fn list(&mut self, series: &[Contract], is_listed: impl Fn(usize, &Contract) -> bool) -> usize {
+        let mut expired = 0;
+        for contract in series {
+            let unit = usize::from(self.placement.unit_of(contract.root)) - 1;
+            if Some(contract.expiry) < self.plans[unit].today {
+                expired += 1;
+            } else if !is_listed(unit, contract) {
+                self.plans[unit].steps.push_back(Step::List(self.symbols.next(), *contract));
+            }
+        }
+        expired
+    }
+}
+
+fn plan_classes(
+    plan: &mut Plan,
+    engine: &Engine,
+    catalog: &Catalog,
+    is_here: impl Fn(Root) -> bool,
+) {
+    let mut known: BTreeMap<_, _> = engine.classes().collect();
+    for (root, settings) in catalog.classes().filter(|(root, _)| is_here(*root)) {
+        plan.classes.insert(root);
+        if known.remove(&root) != Some(settings) {
+            plan.push(Command::SetClass { root, settings: Box::new(settings.clone()) });
+        }
+    }
+    if let Some(first) = known.keys().next() {
+        tracing::warn!(%first, count = known.len(), "classes that the config does not name trade on as they were");
+    }
+}
+
+fn plan_risk(
+    plan: &mut Plan,
+    record: &SetupRecord,
+    profiles: &[RiskProfile],
+    is_here: impl Fn(Root) -> bool,
+) {
+    let mut before = record.risk.clone();
+    for profile in profiles {
+        let is_elsewhere = matches!(profile.scope, RiskScope::Underlying(name) if !is_here(name));
+        if !is_elsewhere
+            && before.remove(&(profile.owner, profile.scope)).as_ref() != Some(&profile.rules)
+        {
+            plan.push(Command::SetRisk(profile.clone()));
+        }
+    }
+    for (owner, scope) in before.into_keys() {
+        plan.push(Command::SetRisk(RiskProfile { owner, scope, rules: Vec::new() }));
+    }
+}

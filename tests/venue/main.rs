@@ -1,0 +1,4 @@
+//! The real binary, on real sockets and files.
+
+mod harness;
+mod serve;

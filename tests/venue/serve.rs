@@ -1,0 +1,66 @@
+//! Starting and stopping `legwork serve`, and `legwork check`.
+
+use crate::harness::{Venue, run, text};
+
+#[test]
+fn a_clean_stop_leaves_nothing_to_replay() {
+    let mut venue = Venue::start("");
+    assert!(venue.stop().ends_with("stopped\n"));
+    let folder = legwork_journal::Folder::open(venue.data()).unwrap();
+    let mut reader = legwork_journal::Reader::open(&folder, 1).unwrap();
+    while reader.next_bytes().unwrap().is_some() {}
+    assert!(venue.data().join(format!("unit-1/{:020}.snapshot", reader.position())).exists());
+    venue.restart();
+    venue.kill();
+    venue.restart();
+    venue.stop();
+}
+
+#[test]
+fn a_second_venue_on_the_same_folder_is_refused() {
+    let venue = Venue::start("");
+    assert!(venue.refusal().contains("is in use by another venue"));
+}
+
+#[test]
+fn the_dedicated_layout_gives_each_stage_a_thread() {
+    let mut venue = Venue::start(
+        "threads = { layout = 'dedicated', idle = 'yield' }\nmatching.split-at = ['N']",
+    );
+    let said = venue.stop();
+    for stage in ["matcher-1", "matcher-2", "journal-1", "journal-2", "timer"] {
+        assert!(said.contains(&format!(" {stage} on any core")), "{said}");
+    }
+}
+
+#[test]
+fn a_folder_of_two_units_is_not_run_as_one() {
+    let mut venue = Venue::start("matching.split-at = ['N']");
+    venue.kill();
+    venue.configure("");
+    assert!(venue.refusal().contains("holds 2 matching units and the config has 1"));
+}
+
+#[test]
+fn an_unknown_key_stops_serve_and_check_and_is_named() {
+    let venue = Venue::new("journal.durabilty = 'disk'");
+    assert!(venue.refusal().contains("unknown key `durabilty`"));
+    assert!(!venue.data().exists());
+    let output = run(&["check", "--config", venue.path("legwork.toml").to_str().unwrap()]);
+    assert_eq!(output.status.code(), Some(2));
+    assert!(text(&output.stderr).contains("unknown key `durabilty`"));
+}
+
+#[test]
+fn check_prints_a_spreadsheets_utf16_list_as_understood() {
+    let venue = Venue::new("series = 'list.txt'");
+    let saved = "\u{feff}Our series\r\n\r\nUnderlying\tExpiry\tStrike\tType\r\nfoo\t1/15/2088\t$52,50\tP\r\n";
+    std::fs::write(
+        venue.path("list.txt"),
+        saved.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>(),
+    )
+    .unwrap();
+    let output = run(&["check", "--config", venue.path("legwork.toml").to_str().unwrap()]);
+    assert_eq!(text(&output.stdout), "underlying,expiry,strike,type\nFOO,2088-01-15,52.50,put\n");
+    assert!(output.status.success());
+}
