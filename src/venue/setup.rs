@@ -1,5 +1,6 @@
 //! The stage that sends the config and the schedule into the logs, and opens and closes a run.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Acquire, Release};
 
@@ -21,7 +22,8 @@ pub(super) struct Link {
     pub(super) backlog: Depth,
     /// Read only until the start's last input shows.
     pub(super) log: Option<Reader>,
-    /// The class that the step being read sets.
+    /// The classes that the unit had before, and which of them the step being read changes.
+    pub(super) known: BTreeSet<Root>,
     pub(super) class: Option<Root>,
 }
 
@@ -136,7 +138,7 @@ impl Link {
             let Some(bytes) = log.peek() else { return Ok(read) };
             match (Record::decode(bytes)?, self.class) {
                 (Record::Input(Input { command: Some(Command::SetClass { root, .. }), .. }), _) => {
-                    self.class = Some(root)
+                    self.class = self.known.get(&root).copied()
                 }
                 (
                     Record::Input(Input {

@@ -256,9 +256,11 @@ impl Wiring {
             seed,
         )?;
         let links = self.inputs_with_backlogs("schedule").into_iter().zip(self.outputs("schedule"));
-        let links = links
-            .map(|((ring, backlog), log)| Link { ring, backlog, log: Some(log), class: None })
-            .collect();
+        let links = links.zip(self.engines()).map(|(((ring, backlog), log), engine)| {
+            let known = engine.classes().map(|(root, _)| root).collect();
+            Link { ring, backlog, log: Some(log), known, class: None }
+        });
+        let links = links.collect();
         let setup = Setup::new(planner, self.config.schedule.clone(), links, self.status.clone());
         self.add("setup", Place::hot("timer"), || Ok(setup));
         Ok(())
