@@ -17,9 +17,13 @@ pub(super) fn trim(cell: &str) -> &str {
 
 /// An underlying's symbol or a class's root, in capitals.
 pub(crate) fn root(cell: &str) -> Result<Root, String> {
-    let is_sound = cell.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'.');
+    let is_sound = cell.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'.')
+        && !cell.starts_with('.')
+        && !cell.ends_with('.');
     let root = cell.to_ascii_uppercase().parse().ok().filter(|_| is_sound);
-    root.ok_or_else(|| format!("the symbol {cell:?} is not 1 to 6 letters, digits or points"))
+    root.ok_or_else(|| {
+        format!("the symbol {cell:?} is not 1 to 6 letters or digits, or one such as BRK.B")
+    })
 }
 
 pub(super) fn right(cell: &str) -> Result<Right, String> {

@@ -115,7 +115,7 @@ impl<'a> Table<'a> {
             offset += line.len();
             (above, line, offset)
         });
-        let lines = lines.filter(|(_, line, _)| !line.trim().is_empty() && !line.starts_with('#'));
+        let lines = lines.filter(|(_, line, _)| !line.trim().is_empty() && !is_comment(line));
         for (above, line, end) in lines.take(MAX_TITLE_LINES) {
             let table = |columns, row: &StringRecord, delimiter, start, lines_above| {
                 let filled =
@@ -158,6 +158,12 @@ impl<'a> Table<'a> {
     }
 }
 
+/// A spreadsheet's failed formula starts with `#` too.
+fn is_comment(start: &str) -> bool {
+    let failures = ["#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!", "#ERROR!"];
+    start.starts_with('#') && !failures.iter().any(|failure| start.starts_with(failure))
+}
+
 /// Gives each row that is not blank, a comment or a repeated header.
 pub(super) struct Rows<'a> {
     reader: csv::Reader<&'a [u8]>,
@@ -194,7 +200,7 @@ impl<'a> Rows<'a> {
         while self.read() {
             let is_heading = |name: &str| Heading::of(name).is_some() || name.trim().is_empty();
             let first = self.row.get(0).unwrap_or_default();
-            let is_skipped = first.starts_with('#')
+            let is_skipped = is_comment(first)
                 || self.row.iter().all(|cell| cell::trim(cell).is_empty())
                 || first.len() > 5 && self.row.iter().all(is_heading);
             if !is_skipped {

@@ -40,6 +40,8 @@ fn a_fault_is_given_with_its_file_line_and_cause() {
         ("XYZ,2027-01-15,52.500,C", "is also on line 2"),
         ("TOOLONG,2027-01-15,50,C", "the symbol \"TOOLONG\""),
         ("X\u{1b}[2J,2027-01-15,50,C", "\"X\\u{1b}[2J\""),
+        ("#N/A,2027-01-15,50,C", "the symbol \"#N/A\""),
+        ("XYZ.,2027-01-15,50,C", "the symbol \"XYZ.\""),
         ("XYZ,31/01/2027,50,C", "not month/day/year"),
     ] {
         let error = read(&format!("{PLAIN}\n\n{row}\n")).unwrap_err();
