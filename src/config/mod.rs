@@ -44,10 +44,9 @@ pub struct Config {
 impl Config {
     /// Reads a file. An error names the file, and the line or the key.
     pub fn load(path: &Path) -> anyhow::Result<Self> {
-        let mut config = Self::parse_named(
-            &legwork_text::read(path, MAX_FILE_BYTES)?,
-            &path.display().to_string(),
-        )?;
+        let file = path.display().to_string();
+        let text = legwork_text::read(path, MAX_FILE_BYTES).context(file.clone())?;
+        let mut config = Self::parse_named(&text, &file)?;
         config.series =
             config.series.map(|series| path.parent().unwrap_or(Path::new("")).join(series));
         Ok(config)

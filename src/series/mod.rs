@@ -10,7 +10,7 @@ use std::collections::hash_map::Entry;
 use std::collections::{BTreeMap, HashMap};
 use std::path::Path;
 
-use anyhow::{anyhow, bail, ensure};
+use anyhow::{Context, anyhow, bail, ensure};
 use csv::StringRecord;
 use legwork_core::{Contract, Price, Root};
 
@@ -36,7 +36,8 @@ pub struct SeriesList {
 impl SeriesList {
     /// Reads a file. An error gives the file, the line and the cause of each of the first faults.
     pub fn load(path: &Path) -> anyhow::Result<Self> {
-        Self::parse(&legwork_text::read(path, MAX_FILE_BYTES)?, &path.display().to_string())
+        let file = path.display().to_string();
+        Self::parse(&legwork_text::read(path, MAX_FILE_BYTES).context(file.clone())?, &file)
     }
 
     /// The series.
