@@ -5,10 +5,10 @@ use std::net::{SocketAddr, TcpStream};
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
+use legwork_net::boe::ServerHeartbeat;
 use legwork_net::boe::code::LoginStatus;
 use legwork_net::boe::{Credentials, Frame, LoginResponse, LogoutRequest, Message, OrderAck};
 use legwork_net::boe::{OrderCancelled, OrderExecution, ReplayComplete, Report, Sequence};
-use legwork_net::boe::ServerHeartbeat;
 use legwork_net::client::Session;
 
 use super::script::{PASSWORD, Script, login_name};
@@ -56,7 +56,11 @@ impl Connection {
         self.stream.write_all(&request)?;
         while !self.frames().any(|frame| frame.message_type() == ReplayComplete::TYPE) {
             if let Some(response) = self.frames().find_map(|f| LoginResponse::decode(f).ok()) {
-                ensure!(response.status == LoginStatus::ACCEPTED, "login refused: {}", response.text);
+                ensure!(
+                    response.status == LoginStatus::ACCEPTED,
+                    "login refused: {}",
+                    response.text
+                );
             }
             ensure!(self.read()?, "no answer to a login");
         }
@@ -112,7 +116,11 @@ impl Connection {
     }
 
     /// Replies come in the order of the requests. Anything but success spoils the measurement.
-    pub fn take_replies(&mut self, is_echo: bool, mut note: impl FnMut(usize, Option<u64>)) -> Result<()> {
+    pub fn take_replies(
+        &mut self,
+        is_echo: bool,
+        mut note: impl FnMut(usize, Option<u64>),
+    ) -> Result<()> {
         let mut taken = 0;
         for frame in Frame::iter(&self.inbox[..self.inbox_len]) {
             taken += frame.bytes().len();

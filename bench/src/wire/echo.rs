@@ -51,7 +51,9 @@ fn echo_many(streams: &[TcpStream], buffer: &mut [u8]) -> io::Result<()> {
     for (number, stream) in (0..).zip(streams) {
         let mut event = libc::epoll_event { events: libc::EPOLLIN as u32, u64: number };
         // SAFETY: `event` outlives the call.
-        checked(unsafe { libc::epoll_ctl(set, libc::EPOLL_CTL_ADD, stream.as_raw_fd(), &mut event) })?;
+        checked(unsafe {
+            libc::epoll_ctl(set, libc::EPOLL_CTL_ADD, stream.as_raw_fd(), &mut event)
+        })?;
     }
     let mut events = [libc::epoll_event { events: 0, u64: 0 }; 64];
     loop {

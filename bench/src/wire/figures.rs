@@ -77,7 +77,12 @@ impl Tally {
             ack as f64 / echo as f64
         };
         let (ack_rate, echo_rate) = (venue.replies_per_second, echo.replies_per_second);
-        self.pairs.push(Pair { p50_ratio: ratio(0.5), p99_ratio: ratio(0.99), ack_rate, echo_rate });
+        self.pairs.push(Pair {
+            p50_ratio: ratio(0.5),
+            p99_ratio: ratio(0.99),
+            ack_rate,
+            echo_rate,
+        });
         self.ack += &venue.reply;
         self.feed += &venue.feed;
         self.echo += &echo.reply;
@@ -131,7 +136,8 @@ mod tests {
 
     #[test]
     fn the_ratio_is_the_median_of_the_pairs() {
-        let mut tally = Tally::new(Load { rate: 100, connections: 1, duration: Default::default() });
+        let mut tally =
+            Tally::new(Load { rate: 100, connections: 1, duration: Default::default() });
         for (ack_ns, echo_ns, rate) in [(120, 100, 90.0), (1900, 100, 10.0), (260, 200, 100.0)] {
             tally.add(&round(ack_ns, rate), &round(echo_ns, 100.0));
         }

@@ -113,7 +113,8 @@ impl Member {
 
     /// Message `n` goes on connection `n % connections`.
     fn play(&mut self, connections: &mut [Connection], rate: u32, is_echo: bool) -> Result<Times> {
-        let (count, total) = (connections.len(), connections[0].script.ends.len() * connections.len());
+        let (count, total) =
+            (connections.len(), connections[0].script.ends.len() * connections.len());
         // Filled in, so that no page is first touched while the clock runs.
         let mut times = Times { replies: vec![(1, None); total], adds: vec![(1, 1); total] };
         times.adds.clear();
@@ -167,7 +168,6 @@ impl Member {
 fn due_ns(message: usize, rate: u32) -> u64 {
     message as u64 * 1_000_000_000 / u64::from(rate)
 }
-
 
 #[cfg(test)]
 mod tests {

@@ -27,7 +27,8 @@ pub fn plot_percentiles(tally: &Tally) -> Result<String> {
     lines.retain(|(_, histogram, _)| !histogram.is_empty());
     let latencies = || lines.iter().flat_map(|(_, histogram, _)| curve(histogram)).map(|at| at.1);
     let (low, high) = (latencies().fold(f64::MAX, f64::min), latencies().fold(0.0, f64::max));
-    let title = format!("{} messages/s on {} connection(s)", tally.load.rate, tally.load.connections);
+    let title =
+        format!("{} messages/s on {} connection(s)", tally.load.rate, tally.load.connections);
     let mut svg = String::new();
     let area = SVGBackend::with_string(&mut svg, (800, 440)).into_drawing_area();
     area.fill(&WHITE)?;

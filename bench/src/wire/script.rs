@@ -27,7 +27,7 @@ pub(super) struct Script {
 }
 
 fn symbol(connection: usize) -> Symbol {
-    Symbol::from_number(connection as u32 + 1)
+    Symbol::from_number(connection as u64 + 1)
 }
 
 fn cents(cents: i64) -> Price {
@@ -39,7 +39,8 @@ impl Script {
     pub fn depth(session: &mut Session, connection: usize) -> Self {
         let (mut script, symbol) = (Self::default(), symbol(connection));
         for level in 0..DEPTH {
-            let bid = NewOrder::buy(format_args!("bid{level}"), 10, symbol).limit(cents(99 - level));
+            let bid =
+                NewOrder::buy(format_args!("bid{level}"), 10, symbol).limit(cents(99 - level));
             let offer = NewOrder::sell(format_args!("offer{level}"), 10, symbol);
             for order in [bid, offer.limit(cents(110 + level))] {
                 session.send(&order, &mut script.bytes);
