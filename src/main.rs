@@ -3,7 +3,9 @@
 //! A subcommand's module has a `clap::Args` struct named `Args`, with a method
 //! `run(self) -> anyhow::Result<ExitCode>`.
 
+mod bench;
 mod check;
+mod doctor;
 mod manual;
 mod serve;
 
@@ -23,6 +25,10 @@ enum Cli {
     Serve(serve::Args),
     /// Validates a config or a series list, and prints the series as understood
     Check(check::Args),
+    /// Measures order-to-acknowledgment latency, beside a bare TCP echo
+    Bench(bench::Args),
+    /// Checks the host, and says how to mend each finding
+    Doctor(doctor::Args),
     /// Prints shell completions or the man page
     Manual(manual::Args),
 }
@@ -32,6 +38,8 @@ impl Cli {
         match self {
             Self::Serve(args) => args.run(),
             Self::Check(args) => args.run(),
+            Self::Bench(args) => args.run(),
+            Self::Doctor(args) => args.run(),
             Self::Manual(args) => args.run(),
         }
     }

@@ -84,9 +84,8 @@ fn boot_setting(
 
 fn interrupts(host: &Host, cores: &Cores) -> Option<Check> {
     let all = Some(host.entries("proc/irq")).filter(|all| !all.is_empty())?;
-    let lands_there = |irq: &&std::path::PathBuf| {
-        host.cores(irq.join("effective_affinity_list")).meets(cores)
-    };
+    let lands_there =
+        |irq: &&std::path::PathBuf| host.cores(irq.join("effective_affinity_list")).meets(cores);
     let count = all.iter().filter(lands_there).count();
     let mend = "stop irqbalance, and enable legwork-tune.service to move them";
     Some(Check::new("interrupts", format!("{count} routed to {cores}"), count == 0, mend))

@@ -9,11 +9,31 @@ const FILES: [[&str; 4]; 11] = [
     ["sys/devices/system/cpu/nohz_full", "1-3", "(null)", "timer ticks"],
     ["proc/irq/24/effective_affinity_list", "0", "3", "interrupts"],
     ["sys/devices/system/cpu/cpu3/topology/thread_siblings_list", "3", "1,3", "hyperthreads"],
-    ["sys/devices/system/cpu/cpu2/cpufreq/scaling_governor", "performance", "powersave", "clock speed"],
-    ["sys/devices/system/clocksource/clocksource0/current_clocksource", "tsc", "hpet", "clock source"],
-    ["sys/kernel/mm/transparent_hugepage/enabled", "[madvise] never", "madvise [never]", "huge pages"],
+    [
+        "sys/devices/system/cpu/cpu2/cpufreq/scaling_governor",
+        "performance",
+        "powersave",
+        "clock speed",
+    ],
+    [
+        "sys/devices/system/clocksource/clocksource0/current_clocksource",
+        "tsc",
+        "hpet",
+        "clock source",
+    ],
+    [
+        "sys/kernel/mm/transparent_hugepage/enabled",
+        "[madvise] never",
+        "madvise [never]",
+        "huge pages",
+    ],
     ["proc/meminfo", "SwapTotal:  0 kB", "SwapTotal:  8388604 kB", "swap"],
-    ["proc/self/limits", "Max locked memory unlimited", "Max locked memory 8388608", "locked memory"],
+    [
+        "proc/self/limits",
+        "Max locked memory unlimited",
+        "Max locked memory 8388608",
+        "locked memory",
+    ],
     ["proc/self/limits", "Max locked memory unlimited", "Max open files 1024 1024", "open files"],
     ["proc/sys/net/core/rmem_max", "67108864", "212992", "socket buffers"],
 ];
@@ -25,7 +45,9 @@ fn findings(change: Option<(&str, &str)>) -> Vec<Check> {
         ("proc/sys/vm/swappiness", "60"),
         ("proc/sys/net/core/wmem_max", "67108864"),
     ];
-    for (path, text) in FILES.map(|[path, tuned, ..]| (path, tuned)).into_iter().chain(fixed).chain(change) {
+    for (path, text) in
+        FILES.map(|[path, tuned, ..]| (path, tuned)).into_iter().chain(fixed).chain(change)
+    {
         let path = root.path().join(path);
         fs::create_dir_all(path.parent().unwrap()).unwrap();
         fs::write(path, format!("{text}\n")).unwrap();
@@ -39,7 +61,8 @@ fn findings(change: Option<(&str, &str)>) -> Vec<Check> {
 fn a_tuned_host_has_no_findings_and_each_fault_has_its_own() {
     assert!(findings(None).is_empty());
     for [path, _, untuned, name] in FILES {
-        let names: Vec<_> = findings(Some((path, untuned))).iter().map(|check| check.name).collect();
+        let names: Vec<_> =
+            findings(Some((path, untuned))).iter().map(|check| check.name).collect();
         assert_eq!(names, [name]);
     }
 }

@@ -65,6 +65,12 @@ impl NetworkSettings {
             Ok(())
         }
     }
+
+    /// Whether this process and the interface are fit for AF_XDP. It attaches nothing, so it may
+    /// run beside a venue.
+    pub fn check_bypass(&self) -> io::Result<()> {
+        self.interface.as_ref().map_or(Ok(()), |name| Port::check(name, self.queue))
+    }
 }
 
 fn invalid(message: impl Into<String>) -> io::Error {

@@ -47,6 +47,10 @@ impl Port {
         Ok(Self { interface, steering: Mutex::new(steering), umem })
     }
 
+    pub fn check(name: &str, queue: Option<u32>) -> io::Result<()> {
+        Interface::find(name, queue).and_then(|_| check_capabilities())
+    }
+
     pub fn address(&self) -> Ipv4Addr {
         self.interface.address
     }
