@@ -130,7 +130,7 @@ impl Rig {
             .arg(config)
             .arg("--data")
             .arg(folder.path().join("data"));
-        let venue = Process::start(serve, |line| line.split_once("BOE on ")?.1.parse().ok());
+        let venue = Process::start(serve, |line| line.strip_prefix("boe on ")?.parse().ok());
         let venue = venue.context("the venue did not start")?;
         let mut echo = self.command()?;
         echo.args(["bench", "--echo-on", &format!("{}:0", self.venue_ip())]);

@@ -1,6 +1,7 @@
 //! One suite of tests, run over every transport.
 
 mod fake;
+mod fallback;
 mod rig;
 mod tcp;
 mod udp;

@@ -153,3 +153,47 @@ fn settings_that_would_do_nothing_are_refused() {
     let no_interface = NetworkSettings::from(Transport::AfXdp).check().unwrap_err();
     assert!(no_interface.to_string().contains("needs `interface`"));
 }
+
+#[test]
+#[ignore = "needs root, ip, ethtool and nft"]
+fn bad_segments_and_unfinished_handshakes_keep_no_member_out() {
+    use smoltcp::wire::TcpPacket;
+    use socket2::{Domain, Protocol, Socket, Type};
+
+    let rig = Rig::veth(settings(), 0);
+    let mut ends = rig.ends(TcpLimits { connections: 4, ..TcpLimits::default() });
+    let (at_server, at_client) = ends.connect();
+    let (venue, member) = (ends.server.tcp.local_addresses()[0], &rig.hosts.as_ref().unwrap().1);
+    // The member's kernel would end each of these handshakes with a reset.
+    for rule in [
+        "add table ip test",
+        "add chain ip test out { type filter hook output priority 0 ; }",
+        "add rule ip test out tcp sport < 2000 tcp flags rst tcp window 0 drop",
+    ] {
+        assert!(member.command("nft").args(rule.split(' ')).status().unwrap().success());
+    }
+    let raw = Socket::new(Domain::IPV4, Type::from(libc::SOCK_RAW), Some(Protocol::TCP)).unwrap();
+    let mut random = fastrand::Rng::with_seed(1);
+    for n in 0..20_000 {
+        let mut bytes = vec![0; if n < 1000 { 20 } else { random.usize(20..80) }];
+        random.fill(&mut bytes);
+        let mut segment = TcpPacket::new_unchecked(&mut bytes);
+        segment.set_src_port(if n < 1000 { n } else { random.u16(..1000) });
+        segment.set_dst_port(venue.port());
+        if n < 1000 || random.bool() {
+            segment.clear_flags();
+            segment.set_syn(true);
+        }
+        if n < 1000 {
+            segment.set_header_len(20);
+        }
+        segment.fill_checksum(&member.address().into(), &rig.venue_ip.into());
+        bytes.truncate(if n % 10 == 9 { random.usize(4..20) } else { 80 });
+        raw.send_to(&bytes, &venue.into()).unwrap();
+        ends.server.poll();
+    }
+    ends.connect();
+    ends.server.tcp.send(at_server, b"ack").unwrap();
+    ends.until(|_, client| client.tcp.received(at_client) == b"ack");
+    assert_eq!((ends.server.accepted.len(), ends.server.closed.len()), (2, 0));
+}
