@@ -8,6 +8,7 @@ mod check;
 mod doctor;
 mod manual;
 mod serve;
+mod sim;
 
 use std::io::ErrorKind;
 use std::process::ExitCode;
@@ -29,6 +30,8 @@ enum Cli {
     Bench(bench::Args),
     /// Checks the host, and says how to mend each finding
     Doctor(doctor::Args),
+    /// Plays rule scenarios, explains each fill and checks their expectations
+    Sim(sim::Args),
     /// Prints shell completions or the man page
     Manual(manual::Args),
 }
@@ -40,6 +43,7 @@ impl Cli {
             Self::Check(args) => args.run(),
             Self::Bench(args) => args.run(),
             Self::Doctor(args) => args.run(),
+            Self::Sim(args) => args.run(),
             Self::Manual(args) => args.run(),
         }
     }

@@ -1,0 +1,128 @@
+//! From a scenario's actions to the engine's commands.
+
+use legwork_core::{
+    AuctionId, Command, Efid, Leg, Legs, NewOrder, OrderId, OrderState, PortId, PortKind, Price,
+    Qty, QuoteEntry, QuoteUpdate, Scope, Side,
+};
+
+use super::Direct;
+use crate::{Action, Area, OrderKey, Quote, StrategyKey, Traded};
+
+impl Direct<'_> {
+    /// The error says why the action cannot be carried out.
+    pub(super) fn commands(&mut self, action: &Action) -> Result<Vec<Command>, String> {
+        let scenario = self.scenario;
+        let command = match action.clone() {
+            Action::Class(root, settings) => Command::SetClass { root, settings },
+            Action::List(key) => {
+                Command::ListSeries { symbol: key.symbol(), contract: scenario[key].contract }
+            }
+            Action::Create(key, member) => {
+                let house = Efid::new(b"DESK").expect("an EFID may have four letters");
+                let sender = member.map(|member| scenario[member].sender(PortKind::Order));
+                let (port, efid) =
+                    sender.map_or((PortId(u16::MAX), house), |it| (it.port, it.efid));
+                Command::CreateStrategy { port, efid, legs: self.legs(key) }
+            }
+            Action::Ports(ports) => {
+                let set = |(port, settings)| Command::SetPort { port, settings };
+                return Ok(ports.into_iter().map(set).collect());
+            }
+            Action::Limits(limits) => Command::SetLimits(limits),
+            Action::Seed(seed) => Command::Seed(seed),
+            Action::Open(area) => Command::Open(self.scope(area)),
+            Action::Close => Command::Close(Scope::All),
+            Action::Halt(area) => Command::Halt(self.scope(area)),
+            Action::Resume(area) => Command::Resume(self.scope(area)),
+            Action::LimitState(underlying, on) => Command::LimitState { underlying, on },
+            Action::Day(date, _) => Command::StartDay(date),
+            Action::Away(key, quote) => Command::Away { series: self.series_id(key), quote },
+            Action::LastSale { series, price, complex } => {
+                Command::LastSale { series: self.series_id(series), price, complex }
+            }
+            Action::RouteLink(up) => Command::RouteLink(up),
+            Action::RouteReply { order, qty, price } => return self.route_reply(order, qty, price),
+            Action::Risk(_, profile) => Command::SetRisk(profile),
+            Action::Reset(reset) => Command::ResetRisk(reset.what),
+            Action::Purge(_, purge) => Command::MassCancel(purge),
+            Action::Order(order, responds) => self.order(order, responds),
+            Action::Quote(quote) => self.quote(&quote),
+            Action::Cross(mut cross) => {
+                if let Traded::Series(key) = scenario[OrderKey::of(cross.agency.id)].traded {
+                    cross.agency.instrument = self.series_id(key).into();
+                }
+                Command::Cross(*cross)
+            }
+            Action::Cancel(key) => {
+                let port = scenario[scenario[key].member].port(scenario[key].port);
+                Command::Cancel { order: key.id(), port }
+            }
+            Action::Modify(mut modify) => {
+                let traded = scenario[OrderKey::of(modify.order)].traded;
+                if let Traded::Strategy(key) = traded {
+                    (modify.qty, modify.limit) = scenario[key].canonical(modify.qty, modify.limit);
+                }
+                Command::Modify(modify)
+            }
+        };
+        Ok(vec![command])
+    }
+
+    fn scope(&self, area: Area) -> Scope {
+        match area {
+            Area::All => Scope::All,
+            Area::Underlying(root) => Scope::Underlying(root),
+            Area::Series(key) => Scope::Series(self.series_id(key)),
+        }
+    }
+
+    fn legs(&self, strategy: StrategyKey) -> Legs {
+        let leg = |&(series, ratio)| Leg { series: self.series_id(series), ratio };
+        self.scenario[strategy].legs.iter().map(leg).collect()
+    }
+
+    fn order(&self, mut order: NewOrder, responds: Option<OrderKey>) -> Command {
+        // The engine counts auctions from 1, so it refuses a response to an order that had none.
+        let auction = |key| self.auctions.get(&key).copied().unwrap_or(AuctionId::new(0));
+        order.respond_to = responds.map(auction);
+        match self.scenario[OrderKey::of(order.id)].traded {
+            Traded::Series(key) => {
+                order.instrument = self.series_id(key).into();
+                Command::New(order)
+            }
+            Traded::Strategy(key) => Command::NewWithLegs { legs: self.legs(key), order },
+        }
+    }
+
+    fn quote(&mut self, quote: &Quote) -> Command {
+        let sender = self.scenario[quote.member].sender(PortKind::Quoting);
+        let mut update = QuoteUpdate::new(OrderId::new(self.next_quote_id), sender);
+        self.next_quote_id += 2;
+        (update.post_only, update.adjust) = (quote.post_only, quote.adjust);
+        (update.mtp, update.group) = (quote.mtp, quote.group);
+        let series = self.series_id(quote.series);
+        let entry =
+            |side| quote.levels[side].map(|(price, qty)| QuoteEntry { series, side, price, qty });
+        update.entries.extend(Side::BOTH.into_iter().filter_map(entry));
+        Command::Quote(update)
+    }
+
+    fn route_reply(
+        &self,
+        order: OrderKey,
+        total: Qty,
+        fill_price: Option<Price>,
+    ) -> Result<Vec<Command>, String> {
+        let name = &self.scenario[order].name;
+        let state = self.engine.order(order.id()).map(|view| view.state);
+        let Some(OrderState::Routed { route, price, qty }) = state else {
+            return Err(format!("{name} is not at an away exchange"));
+        };
+        if total > qty {
+            return Err(format!("only {qty} of {name} are at the away exchange"));
+        }
+        let fill = Command::RouteFill { route, total, price: fill_price.unwrap_or(price) };
+        let fill = (!total.is_zero()).then_some(fill);
+        Ok(fill.into_iter().chain([Command::RouteDone(route)]).collect())
+    }
+}

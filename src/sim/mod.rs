@@ -1,0 +1,113 @@
+//! `legwork sim`: plays scenarios and checks their expectations.
+
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use legwork_sim::{Direct, Scenario, find_scenarios, play};
+
+use crate::COULD_NOT_RUN;
+
+/// The exit status when an expectation did not hold.
+const FAILED: u8 = 1;
+
+#[derive(clap::Args)]
+#[command(after_help = "Exit status: 0 if every expectation held, 1 if one failed, \
+                        2 if a file could not be read.")]
+pub struct Args {
+    /// Scenario files, or folders to search for .scn files
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<PathBuf>,
+    /// Prints only failures and the totals
+    #[arg(short, long)]
+    quiet: bool,
+}
+
+#[derive(Default)]
+struct Totals {
+    scenarios: usize,
+    held: usize,
+    failed: usize,
+    unreadable: usize,
+}
+
+impl Args {
+    pub fn run(self) -> anyhow::Result<ExitCode> {
+        let mut totals = Totals::default();
+        let mut out = Story { out: io::stdout().lock(), is_wanted: !self.quiet };
+        for path in &self.files {
+            match find_scenarios(path) {
+                Ok(files) if files.is_empty() => {
+                    totals.unreadable(path, None, "no .scn files here")
+                }
+                Ok(files) => {
+                    files.iter().try_for_each(|it| self.play(it, &mut out, &mut totals))?
+                }
+                Err(error) => totals.unreadable(path, None, &error.to_string()),
+            }
+        }
+        let Totals { scenarios, held, failed, unreadable } = totals;
+        out.is_wanted = scenarios > 0;
+        let (scenarios, held) = (count(scenarios, "scenario"), count(held, "expectation"));
+        writeln!(out, "{scenarios}: {held} held, {failed} failed")?;
+        Ok(match (unreadable, failed) {
+            (0, 0) => ExitCode::SUCCESS,
+            (0, _) => FAILED.into(),
+            _ => COULD_NOT_RUN.into(),
+        })
+    }
+
+    fn play(&self, path: &Path, out: &mut Story, totals: &mut Totals) -> anyhow::Result<()> {
+        let scenario = match Scenario::read(path) {
+            Ok(scenario) => scenario,
+            Err(error) => {
+                totals.unreadable(path, error.line, &error.cause);
+                return Ok(());
+            }
+        };
+        writeln!(out, "{}", path.display())?;
+        let outcome = play(&scenario, &mut Direct::new(&scenario), out)?;
+        writeln!(out)?;
+        for failure in &outcome.failures {
+            eprintln!("{}:{}: {}", path.display(), failure.line, failure.message);
+        }
+        totals.scenarios += 1;
+        totals.held += outcome.held;
+        totals.failed += outcome.failures.len();
+        Ok(())
+    }
+}
+
+impl Totals {
+    fn unreadable(&mut self, path: &Path, line: Option<usize>, cause: &str) {
+        let line = line.map(|line| format!(":{line}")).unwrap_or_default();
+        eprintln!("{}{line}: {cause}", path.display());
+        self.unreadable += 1;
+    }
+}
+
+fn count(number: usize, noun: &str) -> String {
+    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+}
+
+/// Standard output. When its reader leaves, as `head` does, the scenarios go on untold, so that
+/// the exit status is still theirs.
+struct Story {
+    out: io::StdoutLock<'static>,
+    is_wanted: bool,
+}
+
+impl Write for Story {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        match self.is_wanted.then(|| self.out.write_all(bytes)) {
+            Some(Err(error)) if error.kind() == io::ErrorKind::BrokenPipe => self.is_wanted = false,
+            Some(Err(error)) => return Err(error),
+            _ => {}
+        }
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.out.flush()
+    }
+}
