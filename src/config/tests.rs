@@ -80,3 +80,15 @@ fn risk_tables_of_one_owner_and_scope_make_one_profile() {
     assert_eq!((profiles.len(), profiles[0].scope), (1, RiskScope::All));
     assert_eq!(measures, [(Measure::Volume, true), (Measure::Count, false)]);
 }
+
+#[test]
+fn the_manual_has_every_class_setting_and_its_examples_are_valid() {
+    let manual = include_str!("../../docs/configuration.md");
+    for (key, default, _) in ClassSettings::KEYS {
+        let default = if *default == "default" { String::new() } else { format!("`{default}`") };
+        assert!(manual.contains(&format!("| `{key}` | {default} |")), "{key}");
+    }
+    for example in manual.split("```toml").skip(1).filter_map(|rest| rest.split("```").next()) {
+        Config::parse(example).unwrap();
+    }
+}
