@@ -8,6 +8,7 @@ mod day;
 mod series;
 mod signals;
 mod venue;
+mod view;
 
 pub use config::Config;
 pub use series::SeriesList;
@@ -15,3 +16,4 @@ pub use signals::StopSignals;
 pub use venue::{
     Host, Placement, RingDepth, SnapshotTicket, Status, Stepped, Symbols, UnitStatus, Venue, Wiring,
 };
+pub use view::Watch;

@@ -9,6 +9,7 @@ mod doctor;
 mod manual;
 mod serve;
 mod sim;
+mod watch;
 
 use std::io::ErrorKind;
 use std::process::ExitCode;
@@ -32,6 +33,11 @@ enum Cli {
     Doctor(doctor::Args),
     /// Plays rule scenarios, explains each fill and checks their expectations
     Sim(sim::Args),
+    /// Shows the market live, from the feeds
+    ///
+    /// On a terminal it shows the option chain, depth, strategies, auctions and trades. Otherwise it
+    /// prints a line for each trade and auction.
+    Watch(watch::Args),
     /// Prints shell completions or the man page
     Manual(manual::Args),
 }
@@ -44,6 +50,7 @@ impl Cli {
             Self::Bench(args) => args.run(),
             Self::Doctor(args) => args.run(),
             Self::Sim(args) => args.run(),
+            Self::Watch(args) => args.run(),
             Self::Manual(args) => args.run(),
         }
     }

@@ -1,6 +1,7 @@
 //! The config file. Whatever it leaves out is as in the built-in venue.
 
 mod classes;
+mod feeds;
 mod matching;
 mod risk;
 mod syntax;
@@ -17,6 +18,7 @@ use serde::Deserialize;
 
 pub(crate) use classes::Catalog;
 use classes::{ClassTable, ClassTables};
+use feeds::Feeds;
 use matching::Matching;
 use risk::RiskTable;
 
@@ -39,6 +41,8 @@ pub struct Config {
     pub(crate) journal: legwork_journal::Settings,
     pub(crate) threads: ThreadSettings,
     pub(crate) network: NetworkSettings,
+    pub(crate) feeds: Feeds,
+    pub(crate) away: legwork_feed::away::Settings,
 }
 
 impl Config {
@@ -89,6 +93,8 @@ impl Config {
         self.matching.validate(&self.limits)?;
         self.journal.validate().map_err(anyhow::Error::msg)?;
         self.risk_profiles()?;
+        self.feeds.validate(self.matching.units())?;
+        self.away.validate()?;
         Ok(())
     }
 }

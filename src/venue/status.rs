@@ -15,6 +15,7 @@ pub struct Status {
     pub(super) stages: OnceLock<Vec<Progress>>,
     pub(super) rings: OnceLock<Vec<RingDepth>>,
     pub(super) addresses: OnceLock<Vec<(String, SocketAddr)>>,
+    pub(super) away: OnceLock<Arc<[legwork_feed::away::Counters]>>,
     pub(super) is_ready: AtomicBool,
     /// Set when a clean stop has drained, and again when every stage has read the log's last record.
     pub(super) is_closing: AtomicBool,
@@ -43,6 +44,11 @@ pub struct RingDepth {
 pub struct SnapshotTicket(pub(super) u64);
 
 impl Status {
+    /// The counters of each line of OPRA's feed, in the order of the config.
+    pub fn away_lines(&self) -> &[legwork_feed::away::Counters] {
+        self.away.get().map_or(&[], |lines| lines)
+    }
+
     /// The matching units, from unit 1 on.
     pub fn units(&self) -> &[Arc<UnitStatus>] {
         &self.units

@@ -35,9 +35,15 @@ const MAX_INPUT_BYTES: usize = 96;
 pub struct Listings {
     /// By series number. `None` also for a series that OPRA cannot name.
     series: Vec<Option<(Contract, bool)>>,
+    has_quotes: bool,
 }
 
 impl Listings {
+    /// Whether the engine may still hold away quotes.
+    pub fn has_quotes(&self) -> bool {
+        self.has_quotes
+    }
+
     fn slot(&mut self, series: SeriesId) -> &mut Option<(Contract, bool)> {
         let index = series.0 as usize;
         self.series.resize(self.series.len().max(index + 1), None);
@@ -61,6 +67,7 @@ impl legwork_journal::Projection for Listings {
                 *self.slot(series) = None;
             }
             Record::Input(Input { source: Source::Away, command: Some(ref command), .. }) => {
+                self.has_quotes = *command != Command::ClearAway;
                 if let Command::Halt(Scope::Series(id)) | Command::Resume(Scope::Series(id)) =
                     *command
                     && let Some((_, halted)) = self.slot(id)

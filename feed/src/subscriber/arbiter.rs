@@ -1,7 +1,10 @@
 //! Puts the messages of several copies of one unit's feed in order, each exactly once.
 
 use std::collections::BTreeMap;
+use std::hash::BuildHasher;
 use std::ops::Range;
+
+use rustc_hash::FxBuildHasher;
 
 use crate::cboe::Packet;
 use crate::cboe::packet::position_of;
@@ -11,6 +14,9 @@ const MAX_HELD: usize = 1_000_000;
 
 /// The feed has started afresh if for this long it carried nothing but numbers already seen.
 const STALE_NS: u64 = 2_500_000_000;
+
+/// Delivered messages whose fingerprints are kept. No copy is reordered by more than this.
+const FINGERPRINTS: u64 = 4096;
 
 /// Where a packet came from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -36,6 +42,8 @@ pub(super) struct Arbiter {
     /// The position after the last message known to have been sent.
     end: u64,
     held: BTreeMap<u64, Box<[u8]>>,
+    /// The position and the hash of recent messages, at the position modulo the length.
+    fingerprints: Vec<(u64, u64)>,
     lines: [Line; 2],
     stale_since_ns: Option<u64>,
 }
@@ -46,6 +54,7 @@ impl Default for Arbiter {
             next: 1,
             end: 1,
             held: BTreeMap::new(),
+            fingerprints: vec![(0, 0); FINGERPRINTS as usize],
             lines: Default::default(),
             stale_since_ns: None,
         }
@@ -61,12 +70,14 @@ impl Arbiter {
         self.end
     }
 
-    /// Notices that the numbers have gone back to 1, and if so forgets the old ones. Call it
-    /// before [`Self::accept`] with each sequenced packet.
+    /// Notices that the numbers have started afresh, and if so forgets the old ones. The packet
+    /// numbered 1 may be lost, so the signs are a number that is used again for another message, or
+    /// a copy that goes far back. Call it before [`Self::accept`] with each sequenced packet.
     pub(super) fn restarts(&mut self, source: Source, packet: &Packet, now_ns: u64) -> bool {
         let Some(line) = self.lines.get_mut(source as usize) else { return false };
         let position = position_of(packet.sequence, self.end);
         let went_back = position < line.last;
+        let went_far_back = position + FINGERPRINTS < line.last;
         line.last = position;
         if line.in_old_day {
             line.in_old_day = !went_back && position > self.end;
@@ -78,7 +89,11 @@ impl Arbiter {
             self.stale_since_ns.get_or_insert(now_ns);
         }
         let stale = self.stale_since_ns.is_some_and(|since| now_ns - since >= STALE_NS);
-        if !(stale || went_back && position == 1) {
+        let differs = (position..).zip(packet.messages()).any(|(position, message)| {
+            let (known, hash) = self.fingerprints[(position % FINGERPRINTS) as usize];
+            known == position && hash != FxBuildHasher.hash_one(message)
+        });
+        if !(stale || went_far_back || differs) {
             return false;
         }
         let mut lines = self.lines.map(|line| Line { in_old_day: !stale, ..line });
@@ -104,6 +119,10 @@ impl Arbiter {
             None => {}
         }
         for (position, message) in (first..).zip(packet.messages()) {
+            if position >= self.next {
+                let hash = FxBuildHasher.hash_one(message);
+                self.fingerprints[(position % FINGERPRINTS) as usize] = (position, hash);
+            }
             if position == self.next {
                 self.next += 1;
                 deliver(position, message);
@@ -150,6 +169,8 @@ mod tests {
     struct Rig {
         arbiter: Arbiter,
         now_ns: u64,
+        /// It makes one day's messages differ from another's.
+        day: u8,
         /// The low byte of each delivered sequence number, and 0 for a restart.
         seen: Vec<u8>,
     }
@@ -157,7 +178,7 @@ mod tests {
     impl Rig {
         fn receive(&mut self, source: Source, sequences: &[u32]) {
             let mut builder = PacketBuilder::new(1, sequences[0]);
-            assert!(sequences.iter().all(|&sequence| builder.push(&[2, sequence as u8])));
+            assert!(sequences.iter().all(|&sequence| builder.push(&[3, sequence as u8, self.day])));
             self.take(source, &builder);
         }
 
@@ -211,14 +232,35 @@ mod tests {
         rig.receive(A, &[1, 2, 3]);
         rig.receive(B, &[1, 2, 3]);
         rig.receive(A, &[4]);
+        rig.day = 1;
         rig.receive(A, &[1]);
+        rig.day = 0;
         rig.receive(B, &[4]);
+        rig.day = 1;
         rig.receive(B, &[1, 2]);
         assert_eq!((rig.gaps(), rig.seen), (vec![], vec![1, 2, 3, 4, 0, 1, 2]));
     }
 
     #[test]
-    fn a_new_day_whose_first_packet_was_lost_is_noticed_in_time() {
+    fn a_first_packet_that_comes_late_or_twice_is_no_new_day() {
+        let mut rig = Rig::default();
+        for sequence in [2, 1, 3, 1] {
+            rig.receive(A, &[sequence]);
+        }
+        assert_eq!(rig.seen, [1, 2, 3]);
+    }
+
+    #[test]
+    fn a_new_day_whose_first_packet_was_lost_is_noticed_at_once() {
+        let mut rig = Rig::default();
+        rig.receive(A, &[1, 2, 3]);
+        rig.day = 1;
+        rig.receive(A, &[3, 4]);
+        assert_eq!((rig.gaps(), rig.seen), (vec![(1, 3)], vec![1, 2, 3, 0]));
+    }
+
+    #[test]
+    fn a_feed_that_stays_behind_has_started_afresh() {
         let mut rig = Rig::default();
         rig.receive(A, &[1, 2, 3, 4, 5, 6]);
         rig.receive(A, &[2]);

@@ -242,7 +242,10 @@ impl Subscriber {
     }
 
     /// A unit's `SymbolMapping` and `Definition` messages, by symbol.
-    pub fn listings(&self, unit: u8) -> impl Iterator<Item = &Message> {
+    pub fn listings(
+        &self,
+        unit: u8,
+    ) -> impl ExactSizeIterator<Item = &Message> + DoubleEndedIterator {
         self.units[usize::from(unit) - 1].market.listings.values()
     }
 

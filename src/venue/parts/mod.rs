@@ -1,8 +1,13 @@
 //! The venue's services, each wired by a file of its own.
 
+mod away;
+mod feeds;
+
 use super::Wiring;
 
 /// Stages that share a thread are polled in this order, after the matchers and the journals.
-pub(super) fn wire(_wiring: &mut Wiring) -> anyhow::Result<()> {
+pub(super) fn wire(wiring: &mut Wiring) -> anyhow::Result<()> {
+    feeds::wire(wiring)?;
+    away::wire(wiring)?;
     Ok(())
 }

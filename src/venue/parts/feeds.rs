@@ -1,0 +1,43 @@
+//! The multicast feeds, their recovery servers, and the line to OPRA.
+
+use std::sync::Arc;
+
+use anyhow::Context;
+use legwork_feed::cboe::LoginStatus;
+use legwork_feed::{Credentials, Projection, Stages};
+use legwork_pin::Place;
+
+use crate::Wiring;
+
+pub(super) fn wire(wiring: &mut Wiring) -> anyhow::Result<()> {
+    let settings = wiring.config().feeds.clone();
+    if settings.is_off() {
+        wiring.keep::<Projection>();
+        return Ok(());
+    }
+    let units = wiring.recover()?.into_iter().zip(wiring.outputs("feed")).collect();
+    let authority = Arc::new(|_: &Credentials| LoginStatus::NotAuthorized);
+    let Stages { publisher, relay, spin, opra, .. } =
+        Stages::open(&settings, &wiring.host().network, units, authority)
+            .context("cannot open the feeds")?;
+    wiring.add("feed", Place::hot("feed"), || Ok(publisher));
+    for (feed, line) in settings.lines() {
+        wiring.listening(feed.name(), line.a.address.into());
+    }
+    if let Some(relay) = relay {
+        for (feed, address) in relay.addresses() {
+            wiring.listening(&format!("{feed} gap proxy"), address);
+        }
+        wiring.add("feed-relay", Place::background("feed-relay"), || Ok(relay));
+    }
+    if let Some(spin) = spin {
+        for (feed, unit, address) in spin.addresses() {
+            wiring.listening(&format!("{feed} spin {unit}"), address);
+        }
+        wiring.add("feed-spin", Place::background("feed-spin"), || Ok(spin));
+    }
+    if let Some(opra) = opra {
+        wiring.add("opra", Place::background("opra"), || Ok(opra));
+    }
+    Ok(())
+}
