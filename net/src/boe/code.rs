@@ -189,6 +189,7 @@ codes! {
         RELOAD = b'L' "reserve reload",
         REPRICE = b'P' "re-priced",
         LIQUIDITY = b'Q' "liquidity updated",
+        QUOTE_REPRICE = b'K' "re-priced",
         REROUTE = b'R' "back from routing",
         WASH = b'W' "match trade prevention",
     }
@@ -223,6 +224,7 @@ codes! {
         NO_LIQUIDITY = b'N' "no liquidity",
         UNKNOWN_ORDER = b'O' "unknown order",
         PENDING = b'P' "pending fill",
+        NOT_OPEN = b'Q' "waiting for the opening",
         NO_ROUTE = b'R' "routing unavailable",
         TRADE_THROUGH = b'T' "would trade through the NBBO",
         USER = b'U' "user requested",
@@ -258,6 +260,7 @@ codes! {
         FIRM_RISK = b'f' "EFID or custom group risk",
         OPEN_CLOSE = b'o' "invalid OpenClose",
         ROOT_RISK = b'p' "risk root risk",
+        RATE = b'U' "not sent to the matching engine",
         INVALID_REMOVE = b'r' "may not remove liquidity",
         SIDE = b's' "invalid Side",
         IN_REPLAY = b'y' "received during replay",

@@ -213,6 +213,10 @@ impl FieldSet {
         Self(self.0 | other.0)
     }
 
+    pub(crate) fn and(self, other: Self) -> Self {
+        Self(self.0 & other.0)
+    }
+
     pub(crate) fn iter(mut self) -> impl Iterator<Item = Field> {
         std::iter::from_fn(move || {
             let field = Field::ALL.get(self.0.trailing_zeros() as usize)?;

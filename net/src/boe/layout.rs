@@ -3,7 +3,8 @@
 use arrayvec::ArrayVec;
 use serde::{Deserialize, Serialize};
 
-use super::{DecodeError, Field, FieldSet};
+use super::wire::Reader;
+use super::{DecodeError, Field, FieldSet, Fields};
 
 #[derive(Debug, Clone, Copy)]
 enum Bit {
@@ -238,4 +239,27 @@ layout! { RETURN:
     [FrequentTraderId SessionEligibility ComboOrder Compression
         FloorDestination FloorRoutingInst MultiClassSprd OrderOrigin]
     [PriceType StrategyId _ TradeThroughAlertType SenderLocationId FloorTraderAcronym _ _]
+}
+
+impl Fields {
+    /// Appends the fields that reports can return, each after its bit's place in [`RETURN`].
+    #[inline]
+    pub(crate) fn pack(&self, out: &mut Vec<u8>) {
+        for field in self.present().iter() {
+            if let Some(position) = RETURN.positions[field as usize] {
+                out.push(position);
+                self.put(field, out);
+            }
+        }
+    }
+
+    /// Sets the fields that [`pack`](Self::pack) wrote.
+    #[inline]
+    pub(crate) fn unpack(&mut self, packed: &[u8]) {
+        let mut reader = Reader(packed);
+        while let Ok(position) = reader.take::<u8>()
+            && let Some(Bit::Field(field)) = RETURN.bits.get(usize::from(position))
+            && self.take(*field, &mut reader).is_ok()
+        {}
+    }
 }

@@ -163,8 +163,7 @@ impl NewOrderCross {
             capacity: Capacity::FIRM,
             ..agency
         };
-        let mut fields = Fields::default();
-        fields.symbol = Some(Text::truncated(symbol));
+        let fields = Fields { symbol: Some(Text::truncated(symbol)), ..Fields::default() };
         let parties = [agency, contra].into_iter().collect();
         Self {
             cross_id,
