@@ -7,6 +7,8 @@ mod bench;
 mod check;
 mod doctor;
 mod manual;
+mod order;
+mod password;
 mod serve;
 mod sim;
 mod watch;
@@ -27,6 +29,10 @@ enum Cli {
     Serve(serve::Args),
     /// Validates a config or a series list, and prints the series as understood
     Check(check::Args),
+    /// Logs in as a member, sends one message and prints the replies
+    Order(order::Args),
+    /// Hashes a login's password for the config
+    Password(password::Args),
     /// Measures order-to-acknowledgment latency, beside a bare TCP echo
     Bench(bench::Args),
     /// Checks the host, and says how to mend each finding
@@ -47,6 +53,8 @@ impl Cli {
         match self {
             Self::Serve(args) => args.run(),
             Self::Check(args) => args.run(),
+            Self::Order(args) => args.run(),
+            Self::Password(args) => args.run(),
             Self::Bench(args) => args.run(),
             Self::Doctor(args) => args.run(),
             Self::Sim(args) => args.run(),

@@ -2,4 +2,5 @@
 
 pub mod boe;
 pub mod client;
+pub mod gateway;
 pub mod io;

@@ -41,6 +41,7 @@ pub struct Config {
     pub(crate) journal: legwork_journal::Settings,
     pub(crate) threads: ThreadSettings,
     pub(crate) network: NetworkSettings,
+    pub(crate) boe: legwork_net::gateway::Settings,
     pub(crate) feeds: Feeds,
     pub(crate) away: legwork_feed::away::Settings,
 }
@@ -92,6 +93,7 @@ impl Config {
         self.schedule.validate()?;
         self.matching.validate(&self.limits)?;
         self.journal.validate().map_err(anyhow::Error::msg)?;
+        self.boe.check().context("[boe]")?;
         self.risk_profiles()?;
         self.feeds.validate(self.matching.units())?;
         self.away.validate()?;

@@ -16,6 +16,7 @@ pub struct Status {
     pub(super) rings: OnceLock<Vec<RingDepth>>,
     pub(super) addresses: OnceLock<Vec<(String, SocketAddr)>>,
     pub(super) away: OnceLock<Arc<[legwork_feed::away::Counters]>>,
+    pub(super) gateway: OnceLock<legwork_net::gateway::Handle>,
     pub(super) is_ready: AtomicBool,
     /// Set when a clean stop has drained, and again when every stage has read the log's last record.
     pub(super) is_closing: AtomicBool,
@@ -44,6 +45,11 @@ pub struct RingDepth {
 pub struct SnapshotTicket(pub(super) u64);
 
 impl Status {
+    /// The gateway's counters, roster and cluster switch.
+    pub fn gateway(&self) -> Option<&legwork_net::gateway::Handle> {
+        self.gateway.get()
+    }
+
     /// The counters of each line of OPRA's feed, in the order of the config.
     pub fn away_lines(&self) -> &[legwork_feed::away::Counters] {
         self.away.get().map_or(&[], |lines| lines)

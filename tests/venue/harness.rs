@@ -18,6 +18,7 @@ pub const PATIENCE: Duration = Duration::from_secs(60);
 const BASE_CONFIG: &str = r#"
 threads.pin = false
 journal.segment-kib = 1024
+boe.listen = "127.0.0.1:0"
 feeds = {}
 "#;
 

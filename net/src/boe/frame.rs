@@ -112,6 +112,14 @@ impl<'a> Frame<'a> {
         Sequence { unit: self.0[5], number }
     }
 
+    /// The message, or as much of it as fits `buffer`, with its length changed to match.
+    pub(crate) fn shortened(self, buffer: &'a mut [u8]) -> &'a [u8] {
+        let Some(start) = self.0.get(..buffer.len()) else { return self.0 };
+        buffer.copy_from_slice(start);
+        buffer[2..4].copy_from_slice(&((start.len() - START.len()) as u16).to_le_bytes());
+        buffer
+    }
+
     pub(crate) fn body(self) -> &'a [u8] {
         &self.0[HEADER_LEN..]
     }

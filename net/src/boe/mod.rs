@@ -20,6 +20,7 @@
 //! ```
 
 pub mod code;
+mod engine;
 mod fields;
 mod frame;
 mod group;

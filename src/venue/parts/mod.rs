@@ -2,11 +2,13 @@
 
 mod away;
 mod feeds;
+mod gateway;
 
 use super::Wiring;
 
 /// Stages that share a thread are polled in this order, after the matchers and the journals.
 pub(super) fn wire(wiring: &mut Wiring) -> anyhow::Result<()> {
+    gateway::wire(wiring)?;
     feeds::wire(wiring)?;
     away::wire(wiring)?;
     Ok(())
