@@ -12,6 +12,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Context;
 use legwork_core::Limits;
+use legwork_net::gateway::Roster;
 use legwork_net::io::NetworkSettings;
 use legwork_pin::ThreadSettings;
 use serde::Deserialize;
@@ -94,7 +95,7 @@ impl Config {
         self.matching.validate(&self.limits)?;
         self.journal.validate().map_err(anyhow::Error::msg)?;
         self.boe.check().context("[boe]")?;
-        self.risk_profiles()?;
+        self.risk_profiles(&Roster::new(&self.boe, [])?)?;
         self.feeds.validate(self.matching.units())?;
         self.away.validate()?;
         Ok(())

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use anyhow::{Context, anyhow, bail, ensure};
 use legwork_core::{Measure, RiskOwner, RiskProfile, RiskRule, RiskScope, parse_duration};
+use legwork_net::gateway::Roster;
 use serde::Deserialize;
 
 use super::Config;
@@ -28,11 +29,22 @@ pub(super) struct RiskTable {
 }
 
 impl RiskTable {
-    fn owner(&self, _config: &Config) -> anyhow::Result<RiskOwner> {
+    fn owner(&self, roster: &Roster) -> anyhow::Result<RiskOwner> {
         Ok(match (&self.efid, &self.login, &self.firm) {
             (Some(efid), None, None) => {
                 RiskOwner::Efid(efid.to_ascii_uppercase().parse().context("efid")?)
             }
+            (None, Some(login), None) => {
+                let unknown = || {
+                    format!(
+                        "no login is {login:?}, or several are: add the sub-id, as in MM01/0001"
+                    )
+                };
+                RiskOwner::Port(roster.port(login).with_context(unknown)?)
+            }
+            (None, None, Some(firm)) => RiskOwner::Firm(
+                roster.firm(firm).with_context(|| format!("no login is of the firm {firm:?}"))?,
+            ),
             _ => bail!("it needs exactly one of `efid`, `login` and `firm`"),
         })
     }
@@ -76,10 +88,10 @@ impl RiskTable {
 
 impl Config {
     /// Tables of one owner and scope make one profile.
-    pub(crate) fn risk_profiles(&self) -> anyhow::Result<Vec<RiskProfile>> {
+    pub(crate) fn risk_profiles(&self, roster: &Roster) -> anyhow::Result<Vec<RiskProfile>> {
         let mut profiles = BTreeMap::<_, Vec<RiskRule>>::new();
         for (index, table) in self.risk.iter().enumerate() {
-            let read = || anyhow::Ok(((table.owner(self)?, table.scope()?), table.rules()?));
+            let read = || anyhow::Ok(((table.owner(roster)?, table.scope()?), table.rules()?));
             let (key, rules) =
                 read().map_err(|cause| anyhow!("[[risk]] number {}: {cause:#}", index + 1))?;
             profiles.entry(key).or_default().extend(rules);

@@ -47,6 +47,7 @@ fn a_wrong_value_is_named_by_its_key() {
     );
     assert!(error("journal.segment-kib = 1").contains("journal.segment-kib must be"));
     assert!(error("matching.split-at = ['N', 'C']").contains("alphabetical"));
+    assert!(error("[[risk]]\nlogin = 'ZZ'\ncount = 5").contains("no login is \"ZZ\""));
     assert!(error("[[risk]]\nvolume = 5").contains("[[risk]] number 1: it needs exactly one of"));
 }
 
@@ -74,7 +75,7 @@ fn a_class_overrides_the_defaults() {
 #[test]
 fn risk_tables_of_one_owner_and_scope_make_one_profile() {
     let text = "[[risk]]\nefid = 'A'\nvolume = 5\nwindow = '1s'\n[[risk]]\nefid = 'a'\ncount = 9";
-    let profiles = Config::parse(text).unwrap().risk_profiles().unwrap();
+    let profiles = Config::parse(text).unwrap().risk_profiles(&Roster::default()).unwrap();
     let measures: Vec<_> =
         profiles[0].rules.iter().map(|rule| (rule.measure, rule.window.is_some())).collect();
     assert_eq!((profiles.len(), profiles[0].scope), (1, RiskScope::All));

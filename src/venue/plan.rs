@@ -131,13 +131,14 @@ impl Planner {
     /// The plans for a start on `today`, at `hours` of that day unless the operator decides.
     pub(super) fn start(
         config: &Config,
+        risk: &[RiskProfile],
         catalog: Catalog,
         units: &[(&Engine, SetupRecord)],
         (placement, symbols): (Placement, Symbols),
         (today, hours): (Date, Option<Hours>),
         seed: u64,
-    ) -> anyhow::Result<Self> {
-        let (day, risk) = (engine_date(today), config.risk_profiles()?);
+    ) -> Self {
+        let day = engine_date(today);
         let mut plans = Vec::new();
         for (unit, (engine, record)) in (1..).zip(units) {
             let classes = engine.classes().map(|(root, _)| root).collect();
@@ -155,7 +156,7 @@ impl Planner {
                 plan.start_day(day);
             }
             plan_classes(&mut plan, engine, &catalog, |root| placement.unit_of(root) == unit);
-            plan_risk(&mut plan, record, &risk, |name| placement.unit_of_underlying(name) == unit);
+            plan_risk(&mut plan, record, risk, |name| placement.unit_of_underlying(name) == unit);
             plans.push(plan);
         }
         let mut planner = Self { plans, placement, symbols, rolling: None };
@@ -182,7 +183,7 @@ impl Planner {
             }
             plan.steps.push_back(Step::Mark(Mark::Started));
         }
-        Ok(planner)
+        planner
     }
 
     /// Adds what leads from the moment that each unit has reached to this one.

@@ -92,6 +92,8 @@ fn write_last_snapshot(archives: &[Archive], status: &Status, clock: &Clock) -> 
 /// A venue whose stages run only when they are told to, on the caller's thread. Dropping it is a kill.
 pub struct Stepped {
     stages: Vec<(String, Supervised)>,
+    /// The stages of the turn under way.
+    chosen: Vec<usize>,
     archives: Vec<Archive>,
     status: Arc<Status>,
     clock: Clock,
@@ -104,7 +106,13 @@ impl Stepped {
             let stage = build().map_err(|error| failure(&name, error))?;
             Ok((name, Supervised::new(stage, status.clone(), watermark)))
         });
-        Ok(Self { stages: stages.collect::<anyhow::Result<_>>()?, archives, status, clock })
+        Ok(Self {
+            stages: stages.collect::<anyhow::Result<_>>()?,
+            chosen: Vec::new(),
+            archives,
+            status,
+            clock,
+        })
     }
 
     /// Its counters and addresses.
@@ -125,12 +133,13 @@ impl Stepped {
     /// A turn in which only the stages whose names are `chosen` run, and the others fall behind.
     pub fn turn_of(&mut self, mut chosen: impl FnMut(&str) -> bool) -> anyhow::Result<usize> {
         let (now_ns, mut work) = (self.clock.now_ns(), 0);
-        let mut stages: Vec<_> = self.stages.iter_mut().filter(|(name, _)| chosen(name)).collect();
-        for (name, stage) in &mut stages {
-            work += stage.poll_input(now_ns).map_err(|error| failure(name, error))?;
-        }
-        for (name, stage) in stages {
-            work += stage.poll(now_ns).map_err(|error| failure(name, error))?;
+        self.chosen.clear();
+        self.chosen.extend((0..self.stages.len()).filter(|at| chosen(&self.stages[*at].0)));
+        for poll in [Supervised::poll_input, Supervised::poll] {
+            for &at in &self.chosen {
+                let (name, stage) = &mut self.stages[at];
+                work += poll(stage, now_ns).map_err(|error| failure(name, error))?;
+            }
         }
         Ok(work)
     }

@@ -247,14 +247,10 @@ impl Wiring {
             .map_or((now.date(), None), |(day, hours)| (day, Some(hours)));
         let seed = self.config.matching.seed.unwrap_or(now_ns);
         let units: Vec<_> = self.engines().zip(records).collect();
-        let planner = Planner::start(
-            &self.config,
-            catalog,
-            &units,
-            (self.placement.clone(), self.symbols()),
-            when,
-            seed,
-        )?;
+        let gateway = self.status.gateway.get().expect("the gateway is wired first");
+        let risk = self.config.risk_profiles(gateway.roster())?;
+        let names = (self.placement.clone(), self.symbols());
+        let planner = Planner::start(&self.config, &risk, catalog, &units, names, when, seed);
         let links = self.inputs_with_backlogs("schedule").into_iter().zip(self.outputs("schedule"));
         let links = links.zip(self.engines()).map(|(((ring, backlog), log), engine)| {
             let known = engine.classes().map(|(root, _)| root).collect();
