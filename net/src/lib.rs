@@ -4,3 +4,5 @@ pub mod boe;
 pub mod client;
 pub mod gateway;
 pub mod io;
+mod queue;
+pub mod route;

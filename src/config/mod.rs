@@ -43,6 +43,7 @@ pub struct Config {
     pub(crate) threads: ThreadSettings,
     pub(crate) network: NetworkSettings,
     pub(crate) boe: legwork_net::gateway::Settings,
+    pub(crate) route: Option<legwork_net::route::Settings>,
     pub(crate) feeds: Feeds,
     pub(crate) away: legwork_feed::away::Settings,
 }
@@ -95,6 +96,7 @@ impl Config {
         self.matching.validate(&self.limits)?;
         self.journal.validate().map_err(anyhow::Error::msg)?;
         self.boe.check().context("[boe]")?;
+        self.route.iter().try_for_each(|route| route.check()).context("[route]")?;
         self.risk_profiles(&Roster::new(&self.boe, [])?)?;
         self.feeds.validate(self.matching.units())?;
         self.away.validate()?;

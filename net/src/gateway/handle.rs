@@ -87,6 +87,12 @@ impl Handle {
         self.set(Role::Leader);
     }
 
+    /// While this node leads, a number that differs from one time of leading to the next.
+    pub(crate) fn term(&self) -> Option<u64> {
+        let (role, lost_leads) = *self.0.role.lock().unwrap_or_else(PoisonError::into_inner);
+        (role == Role::Leader).then_some(lost_leads)
+    }
+
     fn set(&self, role: Role) {
         let mut now = self.0.role.lock().unwrap_or_else(PoisonError::into_inner);
         if now.0 != role {

@@ -14,7 +14,6 @@ mod note;
 mod outlet;
 mod password;
 mod projection;
-mod queue;
 mod replay;
 mod roster;
 mod sessions;

@@ -80,6 +80,10 @@ impl fmt::Debug for PasswordHash {
 pub struct Password(Text<10>);
 
 impl Password {
+    pub(crate) fn reveal(self) -> Text<10> {
+        self.0
+    }
+
     /// It takes the same time wherever the difference is.
     pub(crate) fn matches(&self, password: Text<10>) -> bool {
         self.0.0.iter().zip(password.0).fold(0, |difference, (a, b)| difference | (a ^ b)) == 0

@@ -3,6 +3,7 @@
 mod away;
 mod feeds;
 mod gateway;
+mod route;
 
 use super::Wiring;
 
@@ -11,5 +12,6 @@ pub(super) fn wire(wiring: &mut Wiring) -> anyhow::Result<()> {
     gateway::wire(wiring)?;
     feeds::wire(wiring)?;
     away::wire(wiring)?;
+    route::wire(wiring)?;
     Ok(())
 }

@@ -12,7 +12,7 @@ use crate::boe::code::{PutOrCall, Reason};
 use crate::boe::{Fields, Text};
 use crate::gateway::note::{Note, Subject};
 use crate::gateway::projection::{Listing, Projection};
-use crate::gateway::queue::Queue;
+use crate::queue::Queue;
 
 const MAX_NOTE_BYTES: usize = MAX_KEPT_BYTES + 128;
 /// No command of the gateway's takes more, with its input's header.

@@ -15,8 +15,8 @@ use legwork_pin::{Reader, Stage, StageError};
 use serde::{Deserialize, Serialize};
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout};
 
-use super::queue::Queue;
 use crate::boe::Frame;
+use crate::queue::Queue;
 use shelf::Shelf;
 
 const RING_BYTES: usize = 8 << 20;
