@@ -292,7 +292,7 @@ impl<'a> Message<'a> {
 impl Quote {
     /// Whether it says no more than having no quote does.
     pub(crate) fn is_empty(&self) -> bool {
-        self.kind == QuoteKind::Regular && self.bid.qty.is_zero() && self.offer.qty.is_zero()
+        self.kind != QuoteKind::Halted && self.bid.qty.is_zero() && self.offer.qty.is_zero()
     }
 
     /// The five numbers of the short form, if all of them fit.

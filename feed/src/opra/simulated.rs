@@ -45,7 +45,7 @@ impl AwayMarket {
     ) -> &[u8] {
         let [bid, offer] = [bid, offer]
             .map(|side| side.map(|(price, qty)| Interest { price, qty }).unwrap_or_default());
-        self.quote_of_kind(time, participant, contract, QuoteKind::Regular, [bid, offer])
+        self.quote_of_kind(time, participant, contract, QuoteKind::Automatic, [bid, offer])
     }
 
     /// That exchange halts the series, until its next quote.

@@ -83,7 +83,7 @@ impl Entry {
         let [bid, offer] = self.top();
         let kind = match (bid.customer_qty.is_zero(), offer.customer_qty.is_zero()) {
             _ if self.is_halted() => QuoteKind::Halted,
-            (true, true) => QuoteKind::Regular,
+            (true, true) => QuoteKind::Automatic,
             (false, true) => QuoteKind::CustomerBid,
             (true, false) => QuoteKind::CustomerOffer,
             (false, false) => QuoteKind::CustomerBoth,

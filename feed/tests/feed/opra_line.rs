@@ -105,7 +105,7 @@ fn best_quotes_trades_and_halts_are_reported_and_deeper_orders_are_not() {
     let expected = [
         "CustomerBid 10@1.00 0@0.00",
         "I 10@1.00",
-        "Regular 10@0.99 3@1.00",
+        "Automatic 10@0.99 3@1.00",
         "Halted 0@0.00 0@0.00",
     ];
     assert_eq!(opra.listen(&mut rig, 10 * MS), expected);
@@ -144,11 +144,11 @@ fn after_a_lost_line_opra_gets_each_sale_that_it_lacks_once_and_the_latest_quote
     enter(&mut rig, Capacity::Firm, Side::Sell, 3, 100);
     assert_eq!(
         opra.listen(&mut rig, 4 * SECOND),
-        ["I 2@1.00", "I 3@1.00", "Regular 4@1.00 0@0.00"]
+        ["I 2@1.00", "I 3@1.00", "Automatic 4@1.00 0@0.00"]
     );
 
     rig.restart();
-    assert_eq!(opra.listen(&mut rig, 4 * SECOND), ["Regular 4@1.00 0@0.00"]);
+    assert_eq!(opra.listen(&mut rig, 4 * SECOND), ["Automatic 4@1.00 0@0.00"]);
 }
 
 #[test]
@@ -159,5 +159,5 @@ fn nothing_is_sent_between_opras_end_of_day_and_its_start_of_day() {
     enter(&mut rig, Capacity::Firm, Side::Buy, 10, 100);
     assert_eq!(opra.listen(&mut rig, 10 * MS), [""; 0]);
     opra.say(Body::Control(Control::StartOfDay));
-    assert_eq!(opra.listen(&mut rig, 10 * MS), ["Regular 10@1.00 0@0.00"]);
+    assert_eq!(opra.listen(&mut rig, 10 * MS), ["Automatic 10@1.00 0@0.00"]);
 }
