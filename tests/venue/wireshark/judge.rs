@@ -62,7 +62,6 @@ impl Judge {
     #[track_caller]
     pub fn read(&self, capture: &Capture) -> BTreeMap<String, usize> {
         let (protocol, output) = (capture.protocol, self.dissect(capture));
-        fs::write(format!("/tmp/feed/{protocol:?}.txt"), &output).unwrap();
         let (meant, shown) = (capture.meant(), messages(&output));
         let is_fault = |line: &&str| line.contains("Malformed") || line.contains("Lua Error");
         let mut faults: Vec<_> = output.lines().filter(is_fault).map(String::from).collect();
@@ -74,7 +73,7 @@ impl Judge {
         }
         faults.sort();
         faults.dedup();
-        if !faults.is_empty() { println!("{protocol:?}:\n{}", faults[..faults.len().min(60)].join("\n")); }
+        assert!(faults.is_empty(), "{protocol:?}:\n{}", faults[..faults.len().min(20)].join("\n"));
         println!("{protocol:?}: {} packets, {} messages: {counts:?}", capture.frames.len(), shown.len());
         counts
     }
