@@ -4,7 +4,9 @@ use std::sync::Arc;
 
 use anyhow::Context;
 use legwork_feed::cboe::LoginStatus;
-use legwork_feed::{Credentials, Projection, Stages};
+use legwork_feed::{Authority, Credentials, Projection, Stages};
+use legwork_net::boe::Text;
+use legwork_net::gateway::Login;
 use legwork_pin::Place;
 
 use crate::Wiring;
@@ -16,7 +18,7 @@ pub(super) fn wire(wiring: &mut Wiring) -> anyhow::Result<()> {
         return Ok(());
     }
     let units = wiring.recover()?.into_iter().zip(wiring.outputs("feed")).collect();
-    let authority = Arc::new(|_: &Credentials| LoginStatus::NotAuthorized);
+    let authority = authority(wiring.config().boe.logins.clone());
     let Stages { publisher, relay, spin, opra, .. } =
         Stages::open(&settings, &wiring.host().network, units, authority)
             .context("cannot open the feeds")?;
@@ -40,4 +42,21 @@ pub(super) fn wire(wiring: &mut Wiring) -> anyhow::Result<()> {
         wiring.add("opra", Place::background("opra"), || Ok(opra));
     }
     Ok(())
+}
+
+/// The recovery servers take the logins of order entry.
+fn authority(logins: Vec<Login>) -> Authority {
+    Arc::new(move |given: &Credentials| {
+        let is_user = |login: &&Login| login.username == Text::from_bytes(given.username.trimmed());
+        let session = Text::from_bytes(given.session_sub_id.trimmed());
+        let mut sessions = logins.iter().filter(is_user);
+        let login = sessions.clone().find(|login| login.session_sub_id == session);
+        // Only somebody who knows one of the user's passwords learns that a session does not exist.
+        let password = Text::from_bytes(given.password.trimmed());
+        match (login.or(sessions.next()).is_some_and(|it| it.admits(given.peer, password)), login) {
+            (true, Some(_)) => LoginStatus::Accepted,
+            (true, None) => LoginStatus::InvalidSession,
+            (false, _) => LoginStatus::NotAuthorized,
+        }
+    })
 }

@@ -28,11 +28,13 @@ impl Capture {
                 transport.extend([0, 0, 0, 1, 0x50, 0x18, 0xFF, 0xFF, 0, 0, 0, 0]);
                 sequence += payload.len() as u32;
             } else {
-                transport.extend((8 + payload.len() as u16).to_be_bytes().into_iter().chain([0, 0]));
+                transport
+                    .extend((8 + payload.len() as u16).to_be_bytes().into_iter().chain([0, 0]));
             }
             let [high, low] = ((20 + transport.len() + payload.len()) as u16).to_be_bytes();
             let kind = if protocol.is_tcp() { 6 } else { 17 };
-            let ip = [0x45, 0, high, low, 0, 0, 0x40, 0, 64, kind, 0, 0, 127, 0, 0, 1, 127, 0, 0, 1];
+            let ip =
+                [0x45, 0, high, low, 0, 0, 0x40, 0, 64, kind, 0, 0, 127, 0, 0, 1, 127, 0, 0, 1];
             [&[0; 12][..], &[8, 0], &ip, &transport, payload].concat()
         });
         Self { protocol, frames: frames.collect() }

@@ -26,7 +26,16 @@ fn session(instrument: Instrument, first: u64, cents: i64) -> Vec<Vec<Event>> {
     let (efid, client) = (Some("FIRM".parse().unwrap()), Some("DESK".parse().unwrap()));
     let plain = |n, side, offset, qty| {
         let (display, price, qty) = (id(n), price(offset), Qty(qty));
-        Displayed { display, instrument, side, price, qty, customer: false, efid: None, client: None }
+        Displayed {
+            display,
+            instrument,
+            side,
+            price,
+            qty,
+            customer: false,
+            efid: None,
+            client: None,
+        }
     };
     let show = |n, side, offset, qty| Event::Displayed(plain(n, side, offset, qty));
     let change = |n, offset, qty, kept_priority| {
@@ -47,14 +56,38 @@ fn session(instrument: Instrument, first: u64, cents: i64) -> Vec<Vec<Event>> {
         customer: false,
         nbbo: Sides::default(),
     };
-    let (auction, kind) = (AuctionId::new(first), if instrument.is_complex() { AuctionKind::Coa } else { AuctionKind::Bam });
+    let (auction, kind) = (
+        AuctionId::new(first),
+        if instrument.is_complex() { AuctionKind::Coa } else { AuctionKind::Bam },
+    );
     let (side, capacity, deadline) = (Side::Sell, Capacity::Customer, Time(START_NS + 100_000_000));
-    let notice = AuctionNotice { auction, kind, order: id(9), instrument, side, price: Some(price(1)), qty: Qty(61), capacity, efid, client, deadline };
+    let notice = AuctionNotice {
+        auction,
+        kind,
+        order: id(9),
+        instrument,
+        side,
+        price: Some(price(1)),
+        qty: Qty(61),
+        capacity,
+        efid,
+        client,
+        deadline,
+    };
     let interest = Sides::new(Qty(31), Qty(17));
-    let busted = Amendment { trade: trade(1, 2, 3, None, TradeKind::Regular, None), fills: Default::default(), price: None };
+    let busted = Amendment {
+        trade: trade(1, 2, 3, None, TradeKind::Regular, None),
+        fills: Default::default(),
+        price: None,
+    };
     vec![
         vec![Event::Status { instrument, status: Status::Queuing }],
-        vec![Event::Indicative(Indicative { instrument, price: Some(price(3)), interest, reopening: false })],
+        vec![Event::Indicative(Indicative {
+            instrument,
+            price: Some(price(3)),
+            interest,
+            reopening: false,
+        })],
         vec![
             Event::Trade(trade(0, 3, 17, None, TradeKind::Opening, None)),
             Event::Opened { instrument, price: price(3), qty: Qty(17), reopening: false },
@@ -62,7 +95,12 @@ fn session(instrument: Instrument, first: u64, cents: i64) -> Vec<Vec<Event>> {
         ],
         vec![show(1, Side::Buy, 0, 12), show(2, Side::Sell, 9, 13)],
         vec![show(3, Side::Buy, 1, 3 * LARGE), show(4, Side::Sell, 8, 14)],
-        vec![Event::Displayed(Displayed { customer: true, efid, client, ..plain(5, Side::Sell, 7, 15) })],
+        vec![Event::Displayed(Displayed {
+            customer: true,
+            efid,
+            client,
+            ..plain(5, Side::Sell, 7, 15)
+        })],
         vec![change(3, 1, 2 * LARGE, true), change(1, 0, 11, true)],
         vec![change(3, 2, LARGE, false), change(2, 10, 19, false)],
         vec![Event::Trade(trade(1, 2, 3, Some(id(3)), TradeKind::Regular, None))],
@@ -87,7 +125,12 @@ fn log() -> Vec<Record<'static>> {
     let strategy = |n, ratio| {
         let legs = [Leg { series: SeriesId(0), ratio: 1 }, Leg { series: SeriesId(1), ratio }];
         let (symbol, legs) = (format!("z0000{n}").parse().unwrap(), legs.into_iter().collect());
-        Event::StrategyListed(Box::new(StrategyListing { strategy: StrategyId(n), symbol, underlying, legs }))
+        Event::StrategyListed(Box::new(StrategyListing {
+            strategy: StrategyId(n),
+            symbol,
+            underlying,
+            legs,
+        }))
     };
     let day = |day| vec![Event::DayStarted(Date::new(2027, 1, day).unwrap())];
     let steps = [
@@ -98,8 +141,16 @@ fn log() -> Vec<Record<'static>> {
         vec![vec![Event::Status { instrument: SeriesId(1).into(), status: Status::Halted }]],
     ];
     let steps = steps.into_iter().flatten().zip(1..).flat_map(|(events, n)| {
-        let input = Input { time: Time(START_NS + 1_001 * n), source: Source::Gateway, command: None, attachment: &[] };
-        [Record::Input(input)].into_iter().chain(events.into_iter().map(Record::Event)).chain([Record::End])
+        let input = Input {
+            time: Time(START_NS + 1_001 * n),
+            source: Source::Gateway,
+            command: None,
+            attachment: &[],
+        };
+        [Record::Input(input)]
+            .into_iter()
+            .chain(events.into_iter().map(Record::Event))
+            .chain([Record::End])
     });
     steps.collect()
 }
@@ -120,7 +171,8 @@ struct Node {
 impl Node {
     fn start(fake: &FakeNetwork, settings: &Settings) -> Self {
         let (log, reader) = legwork_pin::ring(1 << 20);
-        let (units, authority) = (vec![(Projection::new(1), reader)], Arc::new(|_: &_| LoginStatus::Accepted));
+        let (units, authority) =
+            (vec![(Projection::new(1), reader)], Arc::new(|_: &_| LoginStatus::Accepted));
         let stages = Stages::open(settings, &fake.network(), units, authority).unwrap();
         Self { stages, log, now_ns: START_NS }
     }
@@ -144,12 +196,17 @@ impl Node {
 /// All that a Spin Server says to a member who asks for the instruments and the book.
 pub fn spin(feed: Feed) -> Vec<Vec<u8>> {
     let (fake, settings) = (FakeNetwork::new(1), Settings::built_in());
-    let (mut node, mut tcp) = (Node::start(&fake, &settings), fake.network().tcp(&[], TcpLimits::default()).unwrap());
+    let (mut node, mut tcp) =
+        (Node::start(&fake, &settings), fake.network().tcp(&[], TcpLimits::default()).unwrap());
     node.play();
     node.run(&mut tcp);
     let conn = tcp.connect(settings.line(feed).unwrap().spin.unwrap()).unwrap();
     for request in [
-        SessionMessage::Login { session_sub_id: Text::BLANK, username: Text::BLANK, password: Text::BLANK },
+        SessionMessage::Login {
+            session_sub_id: Text::BLANK,
+            username: Text::BLANK,
+            password: Text::BLANK,
+        },
         SessionMessage::InstrumentRequest { sequence: 0 },
         SessionMessage::SpinRequest { sequence: 1 },
     ] {
@@ -165,11 +222,17 @@ pub fn spin(feed: Feed) -> Vec<Vec<u8>> {
 
 /// All that OPRA receives on the input line.
 pub fn to_opra() -> Vec<Vec<u8>> {
-    let (fake, mut settings, address) = (FakeNetwork::new(1), Settings::default(), "127.0.0.1:7000".parse().unwrap());
+    let (fake, mut settings, address) =
+        (FakeNetwork::new(1), Settings::default(), "127.0.0.1:7000".parse().unwrap());
     settings.opra = Some(OpraSettings::new(address, 'E'));
-    let (mut node, mut tcp) = (Node::start(&fake, &settings), fake.network().tcp(&[address], TcpLimits::default()).unwrap());
+    let (mut node, mut tcp) = (
+        Node::start(&fake, &settings),
+        fake.network().tcp(&[address], TcpLimits::default()).unwrap(),
+    );
     node.run(&mut tcp);
-    let Some(TcpEvent::Accepted { conn, .. }) = tcp.next_event() else { panic!("nothing connected") };
+    let Some(TcpEvent::Accepted { conn, .. }) = tcp.next_event() else {
+        panic!("nothing connected")
+    };
     let (mut status, body) = (BlockBuilder::new(Interface::Input), Body::SequenceStatus(0));
     assert!(status.push(&opra::Message { participant: b'O', body }.encode(Interface::Input)));
     tcp.send(conn, status.finish(0, Time(START_NS))).unwrap();
@@ -185,7 +248,8 @@ pub fn to_opra() -> Vec<Vec<u8>> {
 }
 
 pub fn from_away_market() -> Vec<Vec<u8>> {
-    let (mut line, time, series) = (AwayMarket::default(), Time(START_NS), opra::Contract::of(&contract(1)).unwrap());
+    let (mut line, time, series) =
+        (AwayMarket::default(), Time(START_NS), opra::Contract::of(&contract(1)).unwrap());
     let side = |cents, qty| Some((Price::cents(cents), Qty(qty)));
     vec![
         line.quote(time, b'C', series, side(125, 11), side(131, 12)).to_vec(),

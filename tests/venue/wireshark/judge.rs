@@ -65,7 +65,10 @@ impl Judge {
         let (meant, shown) = (capture.meant(), messages(&output));
         let is_fault = |line: &&str| line.contains("Malformed") || line.contains("Lua Error");
         let mut faults: Vec<_> = output.lines().filter(is_fault).map(String::from).collect();
-        faults.extend((meant.len() != shown.len()).then(|| format!("{} messages, {} shown", meant.len(), shown.len())));
+        faults.extend(
+            (meant.len() != shown.len())
+                .then(|| format!("{} messages, {} shown", meant.len(), shown.len())),
+        );
         let mut counts = BTreeMap::new();
         for (meant, shown) in meant.into_iter().zip(&shown) {
             faults.extend(compare(protocol, &meant, shown).err());
@@ -74,7 +77,11 @@ impl Judge {
         faults.sort();
         faults.dedup();
         assert!(faults.is_empty(), "{protocol:?}:\n{}", faults[..faults.len().min(20)].join("\n"));
-        println!("{protocol:?}: {} packets, {} messages: {counts:?}", capture.frames.len(), shown.len());
+        println!(
+            "{protocol:?}: {} packets, {} messages: {counts:?}",
+            capture.frames.len(),
+            shown.len()
+        );
         counts
     }
 
@@ -84,7 +91,8 @@ impl Judge {
         capture.write(&dir.path().join("capture.pcap"));
         let file = format!("{name}_Dissector.lua");
         let places = ["", "Cboe", "Siac"].map(|place| self.folder.join(place).join(&file));
-        let source = places.iter().find(|path| path.exists()).unwrap_or_else(|| panic!("no {file}"));
+        let source =
+            places.iter().find(|path| path.exists()).unwrap_or_else(|| panic!("no {file}"));
         fs::write(dir.path().join("dissector.lua"), fs::read(source).unwrap()).unwrap();
         let mut tshark = Command::new("tshark");
         tshark.current_dir(dir.path()).env("HOME", dir.path()).env("TZ", "UTC");
@@ -111,7 +119,8 @@ fn messages(output: &str) -> Vec<Shown<'_>> {
             messages.push(Vec::new());
         }
         is_inside = label == "Message Header" || is_inside && line.starts_with(' ');
-        if let Some(message) = messages.last_mut().filter(|_| is_inside && !label.starts_with('[')) {
+        if let Some(message) = messages.last_mut().filter(|_| is_inside && !label.starts_with('['))
+        {
             message.push((label, value.trim()));
         }
     }
@@ -161,13 +170,16 @@ fn compare(protocol: Protocol, meant: &Meant, shown: &Shown) -> Result<(), Strin
     let is_seen = |(name, _): &(&str, &str)| blind.is_none_or(|it| !it.is_empty() && it != *name);
     // The dissectors number the bits of a flag byte from the wrong end.
     let fields = fields(&meant.fields).into_iter().take_while(is_seen).filter(|it| it.0 != "flags");
-    let mut lines = shown.iter().filter(|(label, _)| *label != "Message Type" && !label.starts_with("Number Of"));
+    let mut lines = shown
+        .iter()
+        .filter(|(label, _)| *label != "Message Type" && !label.starts_with("Number Of"));
     // A header is not compared, and BOE's has a sequence number of its own.
     lines.by_ref().take(if protocol == Protocol::Boe { 5 } else { 0 }).for_each(drop);
     for (name, ours) in fields {
         let words = look_up(LABELS, name).unwrap_or_else(|| panic!("no label for {name}"));
         let is_its = |(label, value): &&(&str, &str)| {
-            let is_heading = value.is_empty() && (label.ends_with("Message") || label.ends_with("Group"));
+            let is_heading =
+                value.is_empty() && (label.ends_with("Message") || label.ends_with("Group"));
             !is_heading && words.split(',').any(|word| label.contains(word))
         };
         let found = lines.find(is_its);
@@ -179,14 +191,20 @@ fn compare(protocol: Protocol, meant: &Meant, shown: &Shown) -> Result<(), Strin
 }
 
 fn is_same(protocol: Protocol, name: &str, ours: &str, theirs: &str) -> bool {
-    if let (true, Ok(price), Ok(shown)) = (ours.contains('.'), ours.parse::<f64>(), theirs.parse::<f64>()) {
-        let (raw, is_unsigned) = ((price * 1e4).round(), protocol.dissector().contains("ComplexTop"));
+    if let (true, Ok(price), Ok(shown)) =
+        (ours.contains('.'), ours.parse::<f64>(), theirs.parse::<f64>())
+    {
+        let (raw, is_unsigned) =
+            ((price * 1e4).round(), protocol.dissector().contains("ComplexTop"));
         // Some prices are shown without their point. Complex TOP's are signed, and shown unsigned.
         let wrapped = [((raw / 100.0) + 65_536.0) / 100.0, 1.844674407371e15];
-        return shown == price || shown == raw || is_unsigned && price < 0.0 && wrapped.contains(&shown);
+        return shown == price
+            || shown == raw
+            || is_unsigned && price < 0.0 && wrapped.contains(&shown);
     }
     // A coded value is shown as its meaning, with the code in brackets.
-    let code = theirs.strip_suffix(')').and_then(|it| it.rsplit_once('(')).map_or(theirs, |it| it.1);
+    let code =
+        theirs.strip_suffix(')').and_then(|it| it.rsplit_once('(')).map_or(theirs, |it| it.1);
     match code.as_bytes() {
         _ if ours == theirs || ours == code || look_up(LETTERS, ours) == Some(code) => true,
         &[letter] if protocol == Protocol::Boe => boe_meanings(letter).iter().any(|it| it == ours),

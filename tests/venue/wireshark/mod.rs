@@ -21,7 +21,9 @@ use protocol::Protocol;
 fn types_of(feed: Feed) -> BTreeSet<String> {
     let types = match feed {
         Feed::Pitch => "20 21 22 23 24 25 26 27 28 29 2A 2B 2C 2D 2E 2F 31 96 97 AD AE AF BC BD D1",
-        Feed::ComplexPitch => "20 21 22 23 24 25 26 27 28 29 2A 2B 2D 2E 2F 31 96 97 9A AD AE AF BC BD D1",
+        Feed::ComplexPitch => {
+            "20 21 22 23 24 25 26 27 28 29 2A 2B 2D 2E 2F 31 96 97 9A AD AE AF BC BD D1"
+        }
         Feed::Top => "20 2D 2E 31 96 97 B8 D1 D4 D5 D6 D7",
         Feed::ComplexTop => "20 2D 2E 31 96 97 9A B8 D1 D4 D5 D6 D7",
         Feed::Auction => "20 2D 2E 96 97 AD AE AF D1",

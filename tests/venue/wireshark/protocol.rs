@@ -60,7 +60,9 @@ impl Protocol {
                 let (packet, rest) = Packet::split(stream).unwrap()?;
                 meant.extend(packet.messages().map(|bytes| {
                     let fields = match Message::decode(feed.book(), bytes).unwrap() {
-                        Message::Unknown { .. } => format!("{:?}", SessionMessage::decode(bytes).unwrap()),
+                        Message::Unknown { .. } => {
+                            format!("{:?}", SessionMessage::decode(bytes).unwrap())
+                        }
                         message => format!("{message:?}"),
                     };
                     Meant { kind: format!("{:02X}", bytes[1]), fields }
@@ -68,7 +70,8 @@ impl Protocol {
                 rest
             }
             Self::OpraInput | Self::OpraOutput => {
-                let interface = if self == Self::OpraInput { Interface::Input } else { Interface::Output };
+                let interface =
+                    if self == Self::OpraInput { Interface::Input } else { Interface::Output };
                 let (block, rest) = Block::split(interface, stream).unwrap()?;
                 meant.extend(block.messages().map(Result::unwrap).map(|message| {
                     let kind = char::from(message.encode(interface)[1]).to_string();
@@ -99,12 +102,14 @@ fn opra_fields(body: &Body, is_short: bool) -> String {
     match body {
         Body::Quote(it) => {
             let (kind, series) = (char::from(u8::from(it.kind)), series(&it.contract));
-            let [bid, offer] = [("bid", it.bid), ("offer", it.offer)]
-                .map(|(name, side)| format!("{name}: {}, {name}_size: {}", side.price.in_cents(), side.qty));
+            let [bid, offer] = [("bid", it.bid), ("offer", it.offer)].map(|(name, side)| {
+                format!("{name}: {}, {name}_size: {}", side.price.in_cents(), side.qty)
+            });
             format!("letter: {kind}, {series}, {scale}{bid}, {offer}")
         }
         Body::Sale { contract, condition, qty, price } => {
-            let (kind, series, cents) = (char::from(*condition), series(contract), price.in_cents());
+            let (kind, series, cents) =
+                (char::from(*condition), series(contract), price.in_cents());
             format!("letter: {kind}, {series}, volume: {qty}, {scale}price: {cents}")
         }
         Body::Control(control) => format!("letter: {}", char::from(u8::from(*control))),

@@ -1,0 +1,149 @@
+//! OPRA, in both directions.
+
+use std::io::{Read, Write};
+use std::net::{TcpListener, UdpSocket};
+
+use legwork_core::{Price, Qty, Time};
+use legwork_feed::cboe::{Message, Status};
+use legwork_feed::opra::{self, AwayMarket, Block, BlockBuilder, Body, Contract, Interface};
+use legwork_feed::{Feed, Text};
+use legwork_journal::{Folder, Replayed};
+use legwork_net::boe::NewOrder;
+
+use super::traders::PATIENT;
+use super::{Listeners, member};
+use crate::harness::{PATIENCE, Venue, wait_for};
+
+const AWAY: &str = "away.lines = [{ a = '127.0.0.1:0' }]\n";
+
+/// The engine that the journal gives, asked about series 000001.
+fn ask<T>(
+    venue: &Venue,
+    question: impl FnOnce(&legwork_core::Engine, legwork_core::SeriesId) -> T,
+) -> T {
+    let replayed = Replayed::new(&Folder::open(&venue.data()).unwrap(), 1).unwrap();
+    question(replayed.engine(), replayed.engine().find_symbol("000001".parse().unwrap()).unwrap())
+}
+
+fn contract(venue: &Venue) -> Contract {
+    ask(venue, |engine, series| Contract::of(&engine.series(series).unwrap().contract).unwrap())
+}
+
+#[track_caller]
+fn wait_for_offer(venue: &Venue, cents: Option<i64>) {
+    let offer =
+        || ask(venue, |engine, series| engine.nbbo(series.into())[legwork_core::Side::Sell]);
+    wait_for("the national best offer", || (offer() == cents.map(Price::cents)).then_some(()));
+}
+
+fn send(venue: &Venue, datagram: &[u8]) {
+    UdpSocket::bind("127.0.0.1:0").unwrap().send_to(datagram, venue.address("away")).unwrap();
+}
+
+fn offer(cents: i64) -> Option<(Price, Qty)> {
+    Some((Price::cents(cents), Qty(10)))
+}
+
+#[test]
+fn an_away_offer_keeps_our_bid_below_it_and_a_followed_halt_halts_us() {
+    let mut listeners = Listeners::on_free_ports(&[Feed::Pitch], 1);
+    let config = format!("{PATIENT}{AWAY}away.silence-ms = 600000\naway.follow-halts = ['N']\n");
+    let mut venue = Venue::start(&(config + &listeners.config()));
+    let (mut line, series) = (AwayMarket::default(), contract(&venue));
+    send(&venue, line.quote(Time(1), b'C', series, None, offer(105)));
+    wait_for_offer(&venue, Some(105));
+    let mut client = member(&venue, "BD01");
+    client.send(&NewOrder::buy("bid", 5, "000001").limit(Price::cents(110)).routing("B")).unwrap();
+    let add = listeners.expect(Feed::Pitch, |it| matches!(it, Message::Add { .. }));
+    assert!(matches!(add, Message::Add { price, .. } if price == Price::cents(104)), "{add:?}");
+
+    let is = |wanted| move |it: &_| matches!(it, Message::TradingStatus { status, .. } if *status == wanted);
+    send(&venue, line.halt(Time(2), b'N', series));
+    listeners.expect(Feed::Pitch, is(Status::Halted));
+    send(&venue, line.quote(Time(3), b'N', series, None, offer(120)));
+    listeners.expect(Feed::Pitch, is(Status::Trading));
+
+    // No quote outlives a restart, even one into a config with no away market.
+    venue.kill();
+    venue.configure("");
+    venue.restart();
+    wait_for_offer(&venue, None);
+}
+
+#[test]
+fn a_gap_and_a_silent_feed_are_reported_and_its_quotes_forgotten() {
+    let venue = Venue::start(&format!("{AWAY}away.silence-ms = 1500"));
+    let (mut line, series) = (AwayMarket::default(), contract(&venue));
+    for n in 1..=5 {
+        let datagram = line.quote(Time(n), b'C', series, None, offer(100 + n as i64));
+        if n == 1 || n == 5 {
+            send(&venue, datagram);
+        }
+    }
+    wait_for("the away offer", || {
+        send(&venue, line.heartbeat(Time(9)));
+        ask(&venue, |engine, series| engine.nbbo(series.into())[legwork_core::Side::Sell])
+            .filter(|it| it.in_cents() == 105)
+    });
+    wait_for_offer(&venue, None);
+    let has = |words: &[&str]| {
+        venue.said().lines().any(|line| words.iter().all(|word| line.contains(word)))
+    };
+    wait_for("the reports", || {
+        (has(&["gap in OPRA", "3"]) && has(&["OPRA's feed is silent"])).then_some(())
+    });
+}
+
+#[test]
+fn opra_is_sent_our_best_quote_and_our_trade() {
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let address = listener.local_addr().unwrap();
+    let venue = Venue::start(&format!(
+        "{PATIENT}feeds.opra = {{ addresses = ['{address}'], participant = 'E' }}"
+    ));
+    let mut client = member(&venue, "BD01");
+    client.send(&NewOrder::buy("bid", 10, "000001").limit(Price::cents(105))).unwrap();
+    member(&venue, "BD02")
+        .send(&NewOrder::sell("offer", 4, "000001").limit(Price::cents(105)))
+        .unwrap();
+
+    let (mut has_sale, mut bid) = (false, Qty::ZERO);
+    // A venue that gets no answer in time connects again.
+    for stream in listener.incoming().take(20) {
+        let (mut stream, mut received, mut buffer) = (stream.unwrap(), Vec::new(), [0; 1024]);
+        stream.set_read_timeout(Some(PATIENCE)).unwrap();
+        let deadline = std::time::Instant::now() + PATIENCE;
+        while let Ok(len @ 1..) = stream.read(&mut buffer) {
+            assert!(std::time::Instant::now() < deadline, "sale: {has_sale}, bid: {bid}");
+            received.extend(&buffer[..len]);
+            while let Some((block, rest)) = Block::split(Interface::Input, &received).unwrap() {
+                for message in block.messages().map(Result::unwrap) {
+                    assert_eq!(message.participant, b'E');
+                    match message.body {
+                        Body::SequenceInquiry => _ = stream.write_all(&nothing_received_yet()),
+                        Body::Quote(quote) => bid = quote.bid.qty,
+                        Body::Sale { contract, qty, price, .. } => {
+                            assert_eq!(
+                                (contract.root, qty, price.in_cents()),
+                                (Text::new("XYZ"), Qty(4), 105)
+                            );
+                            has_sale = true;
+                        }
+                        _ => {}
+                    }
+                }
+                received = rest.to_vec();
+            }
+            if has_sale && bid == Qty(6) {
+                return;
+            }
+        }
+    }
+    panic!("the venue kept hanging up");
+}
+
+fn nothing_received_yet() -> Vec<u8> {
+    let (mut block, body) = (BlockBuilder::new(Interface::Input), Body::SequenceStatus(0));
+    assert!(block.push(&opra::Message { participant: b'O', body }.encode(Interface::Input)));
+    block.finish(0, Time(0)).to_vec()
+}
