@@ -21,7 +21,7 @@ fn ask<T>(
     venue: &Venue,
     question: impl FnOnce(&legwork_core::Engine, legwork_core::SeriesId) -> T,
 ) -> T {
-    let replayed = Replayed::new(&Folder::open(&venue.data()).unwrap(), 1).unwrap();
+    let replayed = Replayed::new(&Folder::open(venue.data()).unwrap(), 1).unwrap();
     question(replayed.engine(), replayed.engine().find_symbol("000001".parse().unwrap()).unwrap())
 }
 

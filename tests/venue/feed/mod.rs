@@ -105,7 +105,7 @@ impl Listeners {
         wait_for("the subscribers to have the engine's book", || {
             self.poll();
             self.subscribers.iter().all(|(_, subscriber)| subscriber.is_current()).then_some(())?;
-            let (folder, mut orders) = (Folder::open(&venue.data()).unwrap(), 0);
+            let (folder, mut orders) = (Folder::open(venue.data()).unwrap(), 0);
             for unit in 1..=self.units {
                 let replayed = Replayed::new(&folder, unit).unwrap();
                 self.poll();
