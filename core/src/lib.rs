@@ -4,21 +4,32 @@
 //! clock, socket, thread or float, and its results depend on nothing but its commands.
 
 #![forbid(unsafe_code)]
-#![allow(dead_code, unused_imports)]
 
 mod api;
+mod auction;
+mod book;
+mod complex;
 mod engine;
-mod meter;
+mod market;
+mod risk;
 mod ruling;
+mod session;
 mod settings;
+mod simple;
 mod types;
 
 pub use api::*;
 pub use engine::Engine;
-pub use meter::{RiskMeter, Usage};
+pub use risk::{RiskMeter, Usage};
 pub use ruling::{Execution, Finding, Review, Ruling, RulingError, Transaction, Verdict};
 pub use settings::{
     ClassSettings, DuplicateAction, DuplicateLimit, Limits, Measure, PortKind, PortSettings,
     RiskOwner, RiskProfile, RiskRule, RiskScope, Rulebook, SettingError, Ticks,
 };
 pub use types::*;
+
+/// A step of a check: `reason` unless the condition holds.
+#[inline]
+fn ensure(holds: bool, reason: Reason) -> Result<(), Reason> {
+    if holds { Ok(()) } else { Err(reason) }
+}

@@ -97,7 +97,7 @@ pub enum Event {
     },
     /// An auction starts.
     AuctionStarted(AuctionNotice),
-    /// An auction ends. Its last trades come after this.
+    /// An auction ends. The trades of its allocation come after this.
     AuctionEnded {
         /// The auction.
         auction: AuctionId,

@@ -110,6 +110,8 @@ reasons! {
     ClassInUse b'A' "This setting cannot change while the class is in use",
     UnknownRoute b'O' "No such routed order, or more filled than was routed",
     PastDay b'A' "That trading day has already started",
+    ResponseTooLarge b'M' "A SUM response may not be larger than the exposed order",
+    TooManyClasses b'A' "A matching unit holds at most 65,536 classes",
 }
 
 impl std::fmt::Display for Reason {

@@ -37,8 +37,10 @@ pub(crate) struct Choices {
     pub complex_post_only_and_reserve: bool,
     /// BZX 21.18(a): the NBBO stands in for a leg that has no price here.
     pub sbbo_uses_nbbo: bool,
-    /// BZX 21.18(h)(2): no legging into a series that has no national bid or offer.
-    pub zero_quote_stops_legging: bool,
+    /// BZX 21.18(h)(2): a missing national bid or offer has a stand-in, and stops legging.
+    pub zero_quote_rules: bool,
+    /// BZX 21.18(g)(2) restricts no customer's two legs. EDGX 21.20(c)(2)(F) frees only a COA's.
+    pub customers_always_leg: bool,
     /// BZX 21.18(e): the legs trade before the complex book. EDGX 21.20(c)(4)(A): after it.
     pub legs_before_book: bool,
     /// BZX 21.18(f)(2)(D), (h)(1): complex orders stay a cent inside the SBBO.
@@ -64,7 +66,8 @@ const EDGX: Choices = Choices {
     most_legging_legs: 4,
     complex_post_only_and_reserve: false,
     sbbo_uses_nbbo: false,
-    zero_quote_stops_legging: false,
+    zero_quote_rules: false,
+    customers_always_leg: false,
     legs_before_book: false,
     always_improves_sbbo: false,
     coa_pro_rata: false,
@@ -82,7 +85,8 @@ const BZX: Choices = Choices {
     most_legging_legs: 16,
     complex_post_only_and_reserve: true,
     sbbo_uses_nbbo: true,
-    zero_quote_stops_legging: true,
+    zero_quote_rules: true,
+    customers_always_leg: true,
     legs_before_book: true,
     always_improves_sbbo: true,
     coa_pro_rata: true,

@@ -52,13 +52,20 @@ impl Word for Capacity {
 }
 
 /// A time in force without its expiry.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub(crate) enum Lifetime {
     Day,
     Ioc,
     Gtc,
     Gtd,
     AtOpen,
+}
+
+impl Lifetime {
+    /// Whether it outlives the close.
+    pub fn persists(self) -> bool {
+        matches!(self, Self::Gtc | Self::Gtd)
+    }
 }
 
 impl Word for Lifetime {
@@ -72,6 +79,7 @@ impl Word for Lifetime {
 }
 
 impl From<TimeInForce> for Lifetime {
+    #[inline]
     fn from(tif: TimeInForce) -> Self {
         match tif {
             TimeInForce::Day => Self::Day,

@@ -1,0 +1,161 @@
+//! Finding an order by a key.
+
+use std::marker::PhantomData;
+
+use super::{Order, Slab, Slot};
+use crate::risk::AccountId;
+use crate::{Instrument, OrderId, Side};
+
+/// A way to find orders, with a chain that runs through them.
+pub(crate) trait Key: Copy + PartialEq {
+    fn of(order: &Order) -> Self;
+    fn hash(self) -> usize;
+    fn next(order: &Order) -> Option<Slot>;
+    fn next_mut(order: &mut Order) -> &mut Option<Slot>;
+}
+
+/// Senders count their ids up, so the low bits spread them, and recent ones share cache lines.
+impl Key for OrderId {
+    #[inline]
+    fn of(order: &Order) -> Self {
+        order.id
+    }
+    #[inline]
+    fn hash(self) -> usize {
+        (self.get() ^ self.get() >> 24) as usize
+    }
+    #[inline]
+    fn next(order: &Order) -> Option<Slot> {
+        order.next_by_id
+    }
+    #[inline]
+    fn next_mut(order: &mut Order) -> &mut Option<Slot> {
+        &mut order.next_by_id
+    }
+}
+
+/// What a quoting port may have one of: rule 21.6(a).
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) struct QuoteKey {
+    pub account: AccountId,
+    pub instrument: Instrument,
+    pub side: Side,
+}
+
+/// One account's quotes in neighbouring series are neighbours here too.
+impl Key for QuoteKey {
+    #[inline]
+    fn of(order: &Order) -> Self {
+        Self { account: order.account, instrument: order.instrument, side: order.side }
+    }
+    #[inline]
+    fn hash(self) -> usize {
+        let number = match self.instrument {
+            Instrument::Series(series) => series.0,
+            Instrument::Strategy(strategy) => !strategy.0,
+        };
+        let spread = u64::from(self.account.0).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32;
+        (spread + u64::from(number) * 2 + self.side as u64) as usize
+    }
+    #[inline]
+    fn next(order: &Order) -> Option<Slot> {
+        order.next_by_quote
+    }
+    #[inline]
+    fn next_mut(order: &mut Order) -> &mut Option<Slot> {
+        &mut order.next_by_quote
+    }
+}
+
+/// A linear hash table. It grows one bucket at a time, so it never stops to rehash, and it is
+/// only as large as the book has been, so a small book stays in cache.
+pub(crate) struct Index<K> {
+    buckets: Vec<Option<Slot>>,
+    /// One less than the power of two that covers the buckets.
+    mask: usize,
+    len: usize,
+    key: PhantomData<K>,
+}
+
+const FIRST_BUCKETS: usize = 1 << 12;
+const BUCKETS_PER_ORDER: usize = 4;
+
+impl<K: Key> Index<K> {
+    pub fn new() -> Self {
+        Self {
+            buckets: vec![None; FIRST_BUCKETS],
+            mask: FIRST_BUCKETS - 1,
+            len: 0,
+            key: PhantomData,
+        }
+    }
+
+    pub fn reserve_total(&mut self, orders: usize) {
+        self.buckets.reserve_exact((orders * BUCKETS_PER_ORDER).saturating_sub(self.buckets.len()));
+    }
+
+    pub fn prefault(&mut self) {
+        let len = self.buckets.len();
+        self.buckets.resize(self.buckets.capacity(), None);
+        std::hint::black_box(&mut self.buckets).truncate(len);
+    }
+
+    #[inline]
+    fn bucket(&self, key: K) -> usize {
+        let bucket = key.hash() & self.mask;
+        std::hint::select_unpredictable(
+            bucket < self.buckets.len(),
+            bucket,
+            bucket & self.mask >> 1,
+        )
+    }
+
+    #[inline]
+    pub fn find(&self, orders: &Slab<Order>, key: K) -> Option<Slot> {
+        let mut slot = self.buckets[self.bucket(key)]?;
+        while K::of(&orders[slot]) != key {
+            slot = K::next(&orders[slot])?;
+        }
+        Some(slot)
+    }
+
+    #[inline]
+    pub fn insert(&mut self, orders: &mut Slab<Order>, slot: Slot) {
+        self.len += 1;
+        while self.buckets.len() < self.len * BUCKETS_PER_ORDER {
+            self.split(orders);
+        }
+        self.chain(orders, slot);
+    }
+
+    #[inline]
+    fn chain(&mut self, orders: &mut Slab<Order>, slot: Slot) {
+        let order = &mut orders[slot];
+        let bucket = self.bucket(K::of(order));
+        *K::next_mut(order) = self.buckets[bucket].replace(slot);
+    }
+
+    #[inline(never)]
+    fn split(&mut self, orders: &mut Slab<Order>) {
+        let new = self.buckets.len();
+        self.buckets.push(None);
+        self.mask = self.buckets.len().next_power_of_two() - 1;
+        let mut next = self.buckets[new & self.mask >> 1].take();
+        while let Some(slot) = next {
+            next = K::next(&orders[slot]);
+            self.chain(orders, slot);
+        }
+    }
+
+    #[inline]
+    pub fn remove(&mut self, orders: &mut Slab<Order>, slot: Slot) {
+        self.len -= 1;
+        let (bucket, after) = (self.bucket(K::of(&orders[slot])), K::next(&orders[slot]));
+        let mut link = &mut self.buckets[bucket];
+        while *link != Some(slot) {
+            let before = link.expect("an order is in its bucket");
+            link = K::next_mut(&mut orders[before]);
+        }
+        *link = after;
+    }
+}

@@ -1,0 +1,122 @@
+//! An array of values, linked by 32-bit indices.
+
+use std::fmt;
+use std::marker::PhantomData;
+use std::num::NonZeroU32;
+use std::ops::{Index, IndexMut};
+
+/// A position in a [`Slab`] of `T`. An `Option` of it is four bytes.
+pub(crate) struct Idx<T>(NonZeroU32, PhantomData<fn() -> T>);
+
+impl<T> Idx<T> {
+    /// The same position in a slab of another type.
+    #[inline]
+    pub fn cast<U>(self) -> Idx<U> {
+        Idx(self.0, PhantomData)
+    }
+
+    #[inline]
+    fn position(self) -> usize {
+        self.0.get() as usize - 1
+    }
+}
+
+impl<T> Clone for Idx<T> {
+    #[inline]
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<T> Copy for Idx<T> {}
+
+impl<T> PartialEq for Idx<T> {
+    #[inline]
+    fn eq(&self, other: &Self) -> bool {
+        self.0 == other.0
+    }
+}
+
+impl<T> Eq for Idx<T> {}
+
+impl<T> fmt::Debug for Idx<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "#{}", self.position())
+    }
+}
+
+/// A freed value stays readable until its place is given out again, the last freed first.
+pub(crate) struct Slab<T> {
+    values: Vec<T>,
+    free: Vec<Idx<T>>,
+}
+
+impl<T> Slab<T> {
+    pub fn with_capacity(capacity: usize) -> Self {
+        Self { values: Vec::with_capacity(capacity), free: Vec::with_capacity(capacity) }
+    }
+
+    /// The number of values in use.
+    #[inline]
+    pub fn len(&self) -> usize {
+        self.values.len() - self.free.len()
+    }
+
+    /// A place that holds whatever was freed there, or else `fresh()`.
+    #[inline]
+    pub fn reuse(&mut self, fresh: impl FnOnce() -> T) -> Idx<T> {
+        match self.free.pop() {
+            Some(idx) => idx,
+            None => self.grow(fresh()),
+        }
+    }
+
+    #[inline]
+    pub fn insert(&mut self, value: T) -> Idx<T> {
+        let Some(idx) = self.free.pop() else { return self.grow(value) };
+        self[idx] = value;
+        idx
+    }
+
+    #[inline]
+    fn grow(&mut self, value: T) -> Idx<T> {
+        self.values.push(value);
+        let number = u32::try_from(self.values.len()).ok().and_then(NonZeroU32::new);
+        Idx(number.expect("limits keep a slab within 32 bits"), PhantomData)
+    }
+
+    #[inline]
+    pub fn free(&mut self, idx: Idx<T>) {
+        self.free.push(idx);
+    }
+
+    pub fn reserve_total(&mut self, capacity: usize) {
+        self.values.reserve_exact(capacity.saturating_sub(self.values.len()));
+        self.free.reserve_exact(capacity.saturating_sub(self.free.len()));
+    }
+
+    /// Writes to all the reserved memory, so that the kernel maps it now.
+    pub fn prefault(&mut self, filler: impl Fn() -> T) {
+        let (len, free) = (self.values.len(), self.free.len());
+        self.values.resize_with(self.values.capacity(), filler);
+        self.free.resize(self.free.capacity(), Idx(NonZeroU32::MIN, PhantomData));
+        std::hint::black_box((&mut self.values, &mut self.free));
+        self.values.truncate(len);
+        self.free.truncate(free);
+    }
+}
+
+impl<T> Index<Idx<T>> for Slab<T> {
+    type Output = T;
+    #[inline]
+    fn index(&self, idx: Idx<T>) -> &T {
+        &self.values[idx.position()]
+    }
+}
+
+impl<T> IndexMut<Idx<T>> for Slab<T> {
+    #[inline]
+    fn index_mut(&mut self, idx: Idx<T>) -> &mut T {
+        &mut self.values[idx.position()]
+    }
+}
