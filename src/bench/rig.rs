@@ -179,10 +179,10 @@ impl Rig {
         for (feed, address) in Feed::ALL.into_iter().zip(feeds) {
             writeln!(text, "[feeds.{feed}]\na = '{address}'")?;
         }
-        writeln!(text, "[gateway]\nlisten = '{}:0'\nmax-connections = 2048", self.venue_ip())?;
+        writeln!(text, "[boe]\nlisten = '{}:0'\nmax-connections = 2048", self.venue_ip())?;
         let member_ip = self.hosts.as_ref().map_or(Ipv4Addr::LOCALHOST, |hosts| hosts.1.address());
         for username in (0..connections).map(login_name) {
-            writeln!(text, "[[gateway.login]]\nusername = '{username}'\npassword = '{PASSWORD}'")?;
+            writeln!(text, "[[boe.login]]\nusername = '{username}'\npassword = '{PASSWORD}'")?;
             writeln!(
                 text,
                 "allow = ['{member_ip}']\ncancel-on-disconnect = 'none'\nrate-limit = 0"

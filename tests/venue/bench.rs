@@ -35,7 +35,10 @@ fn bench_times_the_venue_its_feed_and_the_echo_and_leaves_only_the_plot() {
     let report: Value = serde_json::from_str(&json).unwrap();
     assert_measured(&report);
     assert_measured(&report["loads"][1]);
-    assert_eq!((&report["durability"], &report["loads"][1]["connections"]), (&"process".into(), &4.into()));
+    assert_eq!(
+        (&report["durability"], &report["loads"][1]["connections"]),
+        (&"process".into(), &4.into())
+    );
     assert!(std::fs::read_to_string(&plot).unwrap().contains("order to feed"));
     assert_eq!(std::fs::read_dir(data).unwrap().count(), 1);
 }

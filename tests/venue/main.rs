@@ -1,5 +1,6 @@
 //! The real binary, on real sockets and files.
 
+mod bench;
 mod harness;
 mod serve;
 mod wireshark;
