@@ -93,6 +93,7 @@ impl Config {
     fn validate(&self) -> anyhow::Result<()> {
         self.class.validate(&self.class_defaults)?;
         self.schedule.validate()?;
+        self.network.check().context("[network]")?;
         self.matching.validate(&self.limits)?;
         self.journal.validate().map_err(anyhow::Error::msg)?;
         self.boe.check().context("[boe]")?;
