@@ -38,7 +38,6 @@ impl<O: InputOrder> Matcher<O> {
         status: Arc<UnitStatus>,
         now_ns: u64,
     ) -> Self {
-        engine.prefault();
         let (position, deadline_ns) = (status.applied(), deadline_of(&engine));
         status.deadline_ns.store(deadline_ns, Release);
         Self {

@@ -77,8 +77,8 @@ pub(crate) struct Index<K> {
     key: PhantomData<K>,
 }
 
-const FIRST_BUCKETS: usize = 1 << 12;
-const BUCKETS_PER_ORDER: usize = 4;
+const FIRST_BUCKETS: usize = 1 << 15;
+const BUCKETS_PER_ORDER: usize = 2;
 
 impl<K: Key> Index<K> {
     pub fn new() -> Self {
@@ -92,12 +92,6 @@ impl<K: Key> Index<K> {
 
     pub fn reserve_total(&mut self, orders: usize) {
         self.buckets.reserve_exact((orders * BUCKETS_PER_ORDER).saturating_sub(self.buckets.len()));
-    }
-
-    pub fn prefault(&mut self) {
-        let len = self.buckets.len();
-        self.buckets.resize(self.buckets.capacity(), None);
-        std::hint::black_box(&mut self.buckets).truncate(len);
     }
 
     #[inline]

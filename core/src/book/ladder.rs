@@ -85,10 +85,6 @@ impl Levels {
         self.slab.reserve_total(levels);
     }
 
-    pub fn prefault(&mut self) {
-        self.slab.prefault(|| Level::new(Price::ZERO, 0, None));
-    }
-
     /// The level at `price`. A new one is empty, and must be given an order.
     #[inline]
     pub fn find_or_add(&mut self, ladder: &mut Ladder, side: Side, price: Price) -> LevelId {

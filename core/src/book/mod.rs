@@ -62,20 +62,13 @@ impl Books {
         }
     }
 
-    /// Reserves address space for this many orders. Only what is used is ever touched.
+    /// Reserves memory for this many orders. Extras beyond one order in eight grow their slab.
     pub fn reserve_total(&mut self, orders: usize) {
         self.orders.reserve_total(orders);
-        self.extras.reserve_total(orders);
+        self.extras.reserve_total(orders / 8);
         self.by_id.reserve_total(orders);
         self.quotes.reserve_total(orders);
-        self.levels.reserve_total(orders * 2);
-    }
-
-    pub fn prefault(&mut self, filler: Order) {
-        self.orders.prefault(|| filler);
-        self.by_id.prefault();
-        self.quotes.prefault();
-        self.levels.prefault();
+        self.levels.reserve_total(orders);
     }
 
     #[inline]

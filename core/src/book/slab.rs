@@ -94,16 +94,6 @@ impl<T> Slab<T> {
         self.values.reserve_exact(capacity.saturating_sub(self.values.len()));
         self.free.reserve_exact(capacity.saturating_sub(self.free.len()));
     }
-
-    /// Writes to all the reserved memory, so that the kernel maps it now.
-    pub fn prefault(&mut self, filler: impl Fn() -> T) {
-        let (len, free) = (self.values.len(), self.free.len());
-        self.values.resize_with(self.values.capacity(), filler);
-        self.free.resize(self.free.capacity(), Idx(NonZeroU32::MIN, PhantomData));
-        std::hint::black_box((&mut self.values, &mut self.free));
-        self.values.truncate(len);
-        self.free.truncate(free);
-    }
 }
 
 impl<T> Index<Idx<T>> for Slab<T> {

@@ -1,24 +1,14 @@
 //! What can be asked between commands.
 
-use crate::book::{Order, Origin, Place, Slot};
-use crate::risk::AccountId;
+use crate::book::{Order, Place, Slot};
 use crate::settings::Lifetime;
 use crate::{
-    Capacity, ClassSettings, Contract, Date, Engine, Event, FirmId, Instrument, Level, Limits,
-    Name, NewOrder, OrderId, OrderState, OrderView, PortId, PortSettings, Price, Qty, RiskProfile,
-    Root, Sender, SeriesId, SeriesListing, Side, Sides, Status, StrategyId, StrategyListing,
-    Symbol, Time, TimeInForce,
+    ClassSettings, Contract, Date, Engine, Event, Instrument, Level, Limits, OrderId, OrderState,
+    OrderView, PortId, PortSettings, Price, RiskProfile, Root, SeriesId, SeriesListing, Side,
+    Sides, Status, StrategyId, StrategyListing, Symbol, Time, TimeInForce,
 };
 
 impl Engine {
-    /// Touches the memory reserved for orders, so that using it causes no page fault.
-    pub fn prefault(&mut self) {
-        let efid = Name::new(b"-").expect("a name");
-        let sender = Sender { port: PortId(0), efid, capacity: Capacity::Firm };
-        let new = NewOrder::new(OrderId::new(0), sender, SeriesId(0), Side::Buy, Qty::ZERO, None);
-        self.books.prefault(Order::new(&new, FirmId(0), AccountId(0), Origin::Order));
-    }
-
     /// The events of the last command.
     pub fn events(&self) -> &[Event] {
         &self.events
