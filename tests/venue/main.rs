@@ -1,6 +1,12 @@
 //! The real binary, on real sockets and files.
 
 mod bench;
+mod days;
+mod firm_risk;
 mod harness;
+mod kills;
+mod reconfigure;
+mod sequencing;
 mod serve;
+mod stepped;
 mod wireshark;
