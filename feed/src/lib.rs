@@ -25,7 +25,7 @@ pub use feed::{Feed, UnknownFeed};
 pub use image::{Depth, Image, Order, Print};
 pub use projection::{Projection, Sink};
 pub use publisher::{OpraLine, Packets, Publisher, Stages};
-pub use recovery::{Authority, Credentials, Relay, SpinServer};
+pub use recovery::{Authority, Backfill, Credentials, Relay, SpinServer};
 pub use settings::{Line, OpraSettings, Settings, SettingsError};
 pub use subscriber::{Counts, Servers, Subscriber, Subscription, Update};
 pub use text::Text;

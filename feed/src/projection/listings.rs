@@ -53,7 +53,8 @@ impl Projection {
 
     /// A recipient starts each day with nothing, so whatever carries over is told again.
     pub(super) fn start_day(&mut self, sink: &mut impl Sink) {
-        if !std::mem::replace(&mut self.has_day, true) {
+        self.day += 1;
+        if self.day == 1 {
             return;
         }
         self.end_step(sink);

@@ -50,7 +50,8 @@ pub struct Projection {
     arrivals: u64,
     /// The running auctions, each with the size that it has not traded.
     auctions: Vec<(AuctionId, Qty)>,
-    has_day: bool,
+    /// Trading days started.
+    day: u32,
     /// The last trade of all, and the last before today.
     last_trade: u64,
     last_old_trade: u64,
@@ -72,7 +73,7 @@ impl Projection {
             orders: Orders::default(),
             arrivals: 0,
             auctions: Vec::new(),
-            has_day: false,
+            day: 0,
             last_trade: 0,
             last_old_trade: 0,
             ended: Vec::new(),
@@ -122,6 +123,10 @@ impl Projection {
     /// The `SymbolMapping` or `Definition` of every instrument.
     pub fn listings(&self) -> impl Iterator<Item = Message> {
         self.instruments.iter().map(|entry| entry.listing(0))
+    }
+
+    pub(crate) fn day(&self) -> u32 {
+        self.day
     }
 
     pub(crate) fn unit(&self) -> u8 {

@@ -90,6 +90,7 @@ impl Stages {
             skimmer: Skimmer::new(Projection::is_public),
             is_backed_up: false,
             check_at_ns: 0,
+            refusals: (0, 0),
             give_up_at_ns: None,
         };
         Ok(Self { publisher, relay, spin, opra })
@@ -108,6 +109,8 @@ pub struct Publisher {
     skimmer: Skimmer,
     is_backed_up: bool,
     check_at_ns: u64,
+    /// How many refused datagrams have been reported, and when the last were.
+    refusals: (u64, u64),
     give_up_at_ns: Option<u64>,
 }
 
@@ -217,9 +220,19 @@ impl Unit {
 }
 
 impl Publisher {
-    /// Datagrams that the host refused for good, as when a link is down.
-    pub fn failures(&self) -> u64 {
-        self.outlets.datagrams.sender.failures().0
+    /// Has the relay log it, at most once a second.
+    #[cold]
+    fn report_refusals(&mut self, now_ns: u64) {
+        let ((total, kind), (reported, at_ns)) =
+            (self.outlets.datagrams.sender.failures(), self.refusals);
+        if let (Some(tap), Some(kind)) = (&mut self.outlets.recovery, kind)
+            && total > reported
+            && now_ns >= at_ns + HEARTBEAT_NS
+        {
+            tap.send(&Note::Refused { datagrams: total - reported, why: &kind.to_string() });
+            self.is_backed_up = !tap.flush();
+            self.refusals = (total, now_ns);
+        }
     }
 
     #[cold]
@@ -244,6 +257,7 @@ impl Stage for Publisher {
             }
             if now_ns >= self.check_at_ns {
                 self.send_heartbeats(now_ns);
+                self.report_refusals(now_ns);
             }
         }
         // The taps go first, so that what a member has seen is already there to be asked for.

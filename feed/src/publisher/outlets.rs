@@ -65,6 +65,8 @@ pub(crate) enum Note<'a> {
     },
     /// An instrument's encoded listing, or nothing if it is gone.
     Listing { unit: u8, symbol: Symbol, message: &'a [u8] },
+    /// So many datagrams were dropped since the last such note, as when a link is down.
+    Refused { datagrams: u64, why: &'a str },
     /// A message for OPRA, encoded for its input.
     Opra(&'a [u8]),
 }

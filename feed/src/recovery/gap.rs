@@ -7,6 +7,7 @@ use std::ops::Range;
 
 use legwork_net::io::{Network, UdpSender};
 
+use super::backfill::{Desk, Wanted};
 use super::history::History;
 use super::sessions::{Authority, Event, Member, Sessions};
 use crate::cboe::packet::{position_of, sequence_of};
@@ -15,7 +16,7 @@ use crate::settings::for_unit;
 use crate::{Feed, Projection, Settings};
 
 const MAX_COUNT: u16 = 100;
-const WITHIN_RANGE: u64 = 1_000_000;
+pub(super) const WITHIN_RANGE: u64 = 1_000_000;
 /// Requests that come within this time of each other are answered with one replay.
 const RESPONSE_DELAY_NS: u64 = 2_000_000;
 const SECOND_NS: u64 = 1_000_000_000;
@@ -36,6 +37,7 @@ pub(super) struct GapProxy {
     /// For each listener, each unit. A channel's index is also its endpoint's in `sender`.
     channels: Vec<Channel>,
     sender: UdpSender,
+    pub desk: Option<Desk>,
     /// For each period, its number and the requests made in it. They outlast a connection.
     used: BTreeMap<Member, [(u64, u32); 3]>,
 }
@@ -43,9 +45,19 @@ pub(super) struct GapProxy {
 struct Channel {
     unit: u8,
     history: History,
+    past: Past,
     wanted: Vec<Range<u64>>,
     due_ns: u64,
     sent_at_ns: u64,
+}
+
+/// Today's messages from before the venue started.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Past {
+    InTheJournal(Wanted),
+    BeingRead(Wanted),
+    /// They are in the history, or there are none to be had.
+    Settled,
 }
 
 impl GapProxy {
@@ -63,8 +75,17 @@ impl GapProxy {
             feeds.push(feed);
             addresses.push(address);
             for (unit, projection) in (1..).zip(projections) {
-                let history = History::starting_at(projection.position(feed) + 1);
-                channels.push(Channel { unit, history, wanted: vec![], due_ns: 0, sent_at_ns: 0 });
+                let end = projection.position(feed) + 1;
+                let history = History::starting_at(end);
+                let past = Past::InTheJournal(Wanted { feed, unit, day: projection.day(), end });
+                channels.push(Channel {
+                    unit,
+                    history,
+                    past,
+                    wanted: vec![],
+                    due_ns: 0,
+                    sent_at_ns: 0,
+                });
                 endpoints.push(for_unit(gap, settings.port_step, unit));
             }
         }
@@ -73,7 +94,15 @@ impl GapProxy {
         }
         let sessions = Sessions::listen(network, &addresses, authority)?;
         let (sender, units) = (network.udp_sender(&endpoints)?, projections.len() as u8);
-        Ok(Some(Self { sessions, feeds, units, channels, sender, used: BTreeMap::new() }))
+        Ok(Some(Self {
+            sessions,
+            feeds,
+            units,
+            channels,
+            sender,
+            desk: None,
+            used: BTreeMap::new(),
+        }))
     }
 
     pub fn addresses(&self) -> impl Iterator<Item = (Feed, SocketAddr)> {
@@ -83,12 +112,14 @@ impl GapProxy {
     /// Keeps the messages of a packet that has been sent.
     pub fn record(&mut self, feed: Feed, unit: u8, position: u64, messages: &[u8]) {
         let listener = self.feeds.iter().position(|&each| each == feed);
-        let Some(Channel { history, wanted, .. }) = listener.and_then(|at| self.channel(at, unit))
+        let Some(Channel { history, past, wanted, .. }) =
+            listener.and_then(|at| self.channel(at, unit))
         else {
             return;
         };
         if position != history.range().end {
             *history = History::starting_at(position);
+            *past = Past::Settled;
             wanted.clear();
         }
         history.push(messages);
@@ -110,11 +141,19 @@ impl GapProxy {
                 self.sessions.say(conn, &response);
             }
         }
+        for (wanted, older) in self.desk.iter().flat_map(|desk| desk.histories.try_iter()) {
+            if let Some(channel) =
+                self.channels.iter_mut().find(|it| it.past == Past::BeingRead(wanted))
+            {
+                older.into_iter().for_each(|older| channel.history.prepend(older));
+                channel.past = Past::Settled;
+            }
+        }
         for (endpoint, channel) in self.channels.iter_mut().enumerate() {
             channel.send(&mut self.sender, endpoint, now_ns);
         }
-        let waiting = self.channels.iter().filter(|channel| !channel.wanted.is_empty()).count();
-        Ok(self.sessions.tcp.flush()? + self.sender.flush()? + waiting)
+
+        Ok(self.sessions.tcp.flush()? + self.sender.flush()?)
     }
 
     fn channel(&mut self, listener: usize, unit: u8) -> Option<&mut Channel> {
@@ -130,6 +169,7 @@ impl GapProxy {
         count: u16,
         now_ns: u64,
     ) -> GapStatus {
+        let has_journal = self.desk.is_some();
         let Some(channel) = self.channel(member.listener, unit) else {
             return GapStatus::InvalidUnit;
         };
@@ -139,7 +179,8 @@ impl GapProxy {
         if count > MAX_COUNT {
             return GapStatus::CountLimit;
         }
-        let oldest = kept.start.max(kept.end.saturating_sub(WITHIN_RANGE));
+        let start = if has_journal && channel.past != Past::Settled { 1 } else { kept.start };
+        let oldest = start.max(kept.end.saturating_sub(WITHIN_RANGE));
         if wanted.is_empty() || wanted.start < oldest || wanted.end > kept.end {
             return GapStatus::OutOfRange;
         }
@@ -153,11 +194,20 @@ impl GapProxy {
             }
         }
         used.iter_mut().for_each(|(_, requests)| *requests += 1);
+        let orders = self.desk.as_ref().map(|desk| desk.orders.clone());
         if let Some(channel) = self.channel(member.listener, unit) {
+            if let (Past::InTheJournal(past), Some(orders)) = (channel.past, orders)
+                && wanted.start < kept.start
+            {
+                channel.past =
+                    if orders.send(past).is_ok() { Past::BeingRead(past) } else { Past::Settled };
+            }
             if channel.wanted.is_empty() {
                 channel.due_ns = now_ns + RESPONSE_DELAY_NS;
             }
-            channel.wanted.push(wanted);
+            if !channel.wanted.contains(&wanted) {
+                channel.wanted.push(wanted);
+            }
         }
         GapStatus::Accepted
     }
@@ -170,6 +220,11 @@ impl Channel {
             self.wanted.sort_unstable_by_key(|range| range.start);
             let (mut done_to, mut is_full) = (0, false);
             self.wanted.retain_mut(|range| {
+                if matches!(self.past, Past::BeingRead(_))
+                    && range.start < self.history.range().start
+                {
+                    return true;
+                }
                 range.start = range.start.max(done_to);
                 while !is_full && !range.is_empty() {
                     let mut messages = self.history.messages(range.clone()).peekable();

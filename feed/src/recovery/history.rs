@@ -42,6 +42,14 @@ impl History {
         self.end += messages_in(messages).count() as u64;
     }
 
+    /// Puts older messages in front, if they end where these start.
+    pub(super) fn prepend(&mut self, mut older: Self) {
+        if older.end == self.range().start {
+            older.blocks.append(&mut self.blocks);
+            self.blocks = older.blocks;
+        }
+    }
+
     /// Lets go of what comes before `position`, a block at a time.
     pub(super) fn forget_before(&mut self, position: u64) {
         while self.blocks.get(1).is_some_and(|second| second.first <= position) {

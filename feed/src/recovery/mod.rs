@@ -1,5 +1,6 @@
 //! What lets a member start late or mend a loss. None of it is on the hot path.
 
+mod backfill;
 mod directory;
 mod gap;
 mod history;
@@ -11,8 +12,10 @@ use std::net::SocketAddr;
 use std::ops::Range;
 use std::sync::mpsc::{Sender, channel};
 
+pub use backfill::Backfill;
 use directory::{Key, SharedDirectory};
 use gap::GapProxy;
+use legwork_journal::Folder;
 use legwork_net::io::{Network, UdpSender};
 use legwork_pin::{Reader, Stage, StageError};
 pub use sessions::{Authority, Credentials};
@@ -83,6 +86,13 @@ impl Relay {
         self.proxy.iter().flat_map(GapProxy::addresses)
     }
 
+    /// Lets gap requests reach back before this start, by way of the stage that it returns.
+    pub fn backfill_from(&mut self, folder: &Folder) -> Option<Backfill> {
+        let (proxy, (backfill, desk)) = (self.proxy.as_mut()?, Backfill::new(folder.clone()));
+        proxy.desk = Some(desk);
+        Some(backfill)
+    }
+
     fn follow(&mut self) -> usize {
         let mut work = 0;
         while work < NOTES_PER_POLL
@@ -100,6 +110,13 @@ impl Relay {
                 }
                 Note::Listing { unit, symbol, message } => {
                     self.directory.lock().set(unit, symbol, message);
+                }
+                Note::Refused { datagrams, why } => {
+                    tracing::error!(
+                        datagrams,
+                        why,
+                        "the host refused to send some of the feeds' packets"
+                    );
                 }
                 Note::Opra(_) => unreachable!("it has its own tap"),
             }

@@ -164,8 +164,12 @@ impl Unit {
         }
         let first_gap = self.arbiter.gaps().next().unwrap_or(next..next);
         let is_small = first_gap.end - next <= MAX_GAP_COUNT * MAX_REQUESTS as u64;
+        // With nothing else to turn to, gap requests are given longer.
+        let patience_ns = if self.spin_link.is_some() { PATIENCE_NS } else { 30 * PATIENCE_NS };
         match proxy {
-            Some(proxy) if is_small && waited_ns < PATIENCE_NS => self.ask(proxy, now_ns, counts),
+            Some(proxy) if (is_small || self.spin_link.is_none()) && waited_ns < patience_ns => {
+                self.ask(proxy, now_ns, counts)
+            }
             _ if self.spin_link.is_some() => self.refused(now_ns),
             _ => {
                 counts.lost += first_gap.end - next;

@@ -26,7 +26,10 @@ pub(super) fn wire(wiring: &mut Wiring) -> anyhow::Result<()> {
     for (feed, line) in settings.lines() {
         wiring.listening(feed.name(), line.a.address.into());
     }
-    if let Some(relay) = relay {
+    if let Some(mut relay) = relay {
+        if let Some(backfill) = relay.backfill_from(&wiring.host().folder) {
+            wiring.add("feed-backfill", Place::background("feed-spin"), || Ok(backfill));
+        }
         for (feed, address) in relay.addresses() {
             wiring.listening(&format!("{feed} gap proxy"), address);
         }

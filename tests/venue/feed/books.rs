@@ -64,6 +64,29 @@ fn two_units_books_are_the_engines_under_random_flow_and_after_a_kill() {
 }
 
 #[test]
+fn a_gap_request_after_a_restart_gets_the_messages_that_were_sent_before_it() {
+    let mut first = Listeners::on_free_ports(&[Feed::Pitch], 1);
+    let mut venue = Venue::start(&(PATIENT.to_owned() + &first.config()));
+    Traders::log_in(&venue, 1).trade(200, || first.poll());
+    first.agree_with_the_engine(&venue);
+    venue.stop();
+    first.poll();
+
+    let mut second = Listeners::on_free_ports(&[Feed::Pitch], 1);
+    venue.configure(&second.config());
+    venue.restart();
+    let mut servers = Servers::new("BD08", "0001", "demo");
+    servers.gap_proxies.push(venue.address("pitch gap proxy"));
+    second.subscribers[0].1.recover_from(servers).unwrap();
+    second.agree_with_the_engine(&venue);
+    for listeners in [&mut first, &mut second] {
+        listeners.seen.retain(|(_, message)| !matches!(message, Message::SymbolMapping { .. }));
+    }
+    assert!(first.seen.len() > 200);
+    assert_eq!(first.seen, second.seen[..first.seen.len()]);
+}
+
+#[test]
 fn a_feed_that_is_switched_on_after_a_restart_can_be_joined_by_a_spin() {
     let mut venue = Venue::start(PATIENT);
     Traders::log_in(&venue, 1).trade(300, || {});
