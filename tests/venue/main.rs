@@ -2,6 +2,7 @@
 
 mod bench;
 mod days;
+mod feed;
 mod firm_risk;
 mod harness;
 mod kills;

@@ -230,7 +230,7 @@ impl Stage for Away {
     }
 
     fn poll(&mut self, _now_ns: u64) -> Result<usize, StageError> {
-        Ok(0)
+        self.follow_logs()
     }
 
     fn stop(&mut self, _now_ns: u64) {

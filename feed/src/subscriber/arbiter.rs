@@ -12,7 +12,7 @@ use crate::cboe::packet::position_of;
 /// Messages held back behind a gap. Past this, the oldest are given up and a spin is needed.
 const MAX_HELD: usize = 1_000_000;
 
-/// The feed has started afresh if for this long it carried nothing but numbers already seen.
+/// The feed has started afresh if for this long it stayed below the highest number seen.
 const STALE_NS: u64 = 2_500_000_000;
 
 /// Delivered messages whose fingerprints are kept. No copy is reordered by more than this.
@@ -83,7 +83,7 @@ impl Arbiter {
             line.in_old_day = !went_back && position > self.end;
             return false;
         }
-        if position + u64::from(packet.count) >= self.next {
+        if position + u64::from(packet.count) >= self.end {
             self.stale_since_ns = None;
         } else {
             self.stale_since_ns.get_or_insert(now_ns);
@@ -257,6 +257,21 @@ mod tests {
         rig.day = 1;
         rig.receive(A, &[3, 4]);
         assert_eq!((rig.gaps(), rig.seen), (vec![(1, 3)], vec![1, 2, 3, 0]));
+    }
+
+    #[test]
+    fn a_straggler_from_the_old_day_does_not_leave_a_gap_for_good() {
+        let mut rig = Rig::default();
+        rig.receive(A, &[1, 2, 3, 4]);
+        rig.day = 1;
+        rig.receive(A, &[1]);
+        rig.receive(A, &[5]);
+        for _ in 0..2 {
+            rig.take(A, &PacketBuilder::new(1, 2));
+            rig.now_ns += STALE_NS;
+        }
+        rig.receive(Gap, &[1]);
+        assert_eq!((rig.gaps(), &rig.seen[4..]), (vec![], &[0, 1, 0, 1][..]));
     }
 
     #[test]

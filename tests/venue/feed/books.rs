@@ -94,7 +94,11 @@ fn a_feed_that_is_switched_on_after_a_restart_can_be_joined_by_a_spin() {
     let mut listeners = Listeners::on_free_ports(&BOOK_FEEDS, 1);
     venue.configure(&(PATIENT.to_owned() + &listeners.config()));
     venue.restart();
-    listeners.recover_from(&venue, "BD08");
+    for (feed, subscriber) in &mut listeners.subscribers {
+        let mut servers = Servers::new("BD08", "0001", "demo");
+        servers.add_node(None, Some(venue.address(&format!("{feed} spin 1"))), 1);
+        subscriber.recover_from(servers).unwrap();
+    }
     assert!(listeners.agree_with_the_engine(&venue) > 20);
     for (feed, subscriber) in &listeners.subscribers {
         let strategies = if matches!(feed, Feed::Pitch | Feed::Top) { 0 } else { 2 };

@@ -30,9 +30,9 @@ fn trade_through_loss(has_b: bool) -> Listeners {
     let (exchange, firm) = netns::pair().unwrap();
     let settings = settings(&exchange, has_b);
     let logins = ["BD01", "BD02", "BD07", "BD08", "MM01"].map(|name| {
-        let port = if name == "MM01" { "quoting" } else { "order" };
-        let rest = "password = 'demo'\nallow = ['127.0.0.1', '10.77.0.0/24']\ncancel-on-disconnect = 'none'";
-        format!("[[boe.login]]\nusername = '{name}'\nport = '{port}'\n{rest}\n")
+        let (port, cancels) = if name == "MM01" { ("quoting", "all") } else { ("order", "none") };
+        let rest = "password = 'demo'\nallow = ['127.0.0.1', '10.77.0.0/24']";
+        format!("[[boe.login]]\nusername = '{name}'\nport = '{port}'\ncancel-on-disconnect = '{cancels}'\n{rest}\n")
     });
     let feeds = toml::to_string(&toml::Table::from_iter([(
         "feeds".into(),
