@@ -257,6 +257,36 @@ impl FirmRisk {
         self.totals.insert(owner, Total { meters: meters.collect(), is_tripped });
     }
 
+    /// The unit whose next record is the oldest, so that a reset is seen on all before later trades are.
+    fn earliest(&mut self) -> Option<usize> {
+        let heads = self.logs.iter_mut().enumerate();
+        heads
+            .filter_map(|(unit, log)| Some((Record::input_time(log.peek()?), unit)))
+            .min()
+            .map(|(_, unit)| unit)
+    }
+
+    /// Follows one step of a unit, as far as it has been released. Returns how many records it read.
+    fn follow_step(&mut self, unit: usize) -> Result<usize, StageError> {
+        for count in 0..RECORDS_PER_POLL {
+            let Some(bytes) = self.logs[unit].peek() else { return Ok(count) };
+            let is_input = Record::input_time(bytes).is_some();
+            if is_input && count > 0 {
+                return Ok(count);
+            }
+            if is_input || !self.shares[unit].accounts.is_empty() {
+                let mut changes = std::mem::take(&mut self.changes);
+                self.shares[unit].follow(&Record::decode(bytes)?, &mut |owner, change| {
+                    changes.push((owner, change))
+                });
+                changes.drain(..).for_each(|(owner, change)| self.take_change(unit, owner, change));
+                self.changes = changes;
+            }
+            self.logs[unit].pop();
+        }
+        Ok(RECORDS_PER_POLL)
+    }
+
     fn take_change(&mut self, unit: usize, owner: RiskOwner, change: Change) {
         match change {
             Change::Restarted => self.add_up(owner, Some(unit)),
@@ -290,18 +320,10 @@ impl FirmRisk {
 impl Stage for FirmRisk {
     fn poll(&mut self, now_ns: u64) -> Result<usize, StageError> {
         let mut work = 0;
-        for unit in 0..self.logs.len() {
-            for _ in 0..RECORDS_PER_POLL {
-                let Some(bytes) = self.logs[unit].peek() else { break };
-                let mut changes = std::mem::take(&mut self.changes);
-                self.shares[unit].follow(&Record::decode(bytes)?, &mut |owner, change| {
-                    changes.push((owner, change))
-                });
-                changes.drain(..).for_each(|(owner, change)| self.take_change(unit, owner, change));
-                self.changes = changes;
-                self.logs[unit].pop();
-                work += 1;
-            }
+        while work < RECORDS_PER_POLL
+            && let Some(unit) = self.earliest()
+        {
+            work += self.follow_step(unit)?;
         }
         while let Some(&(unit, owner, measure)) = self.trips.front() {
             let command = Some(Command::TripRisk { owner, measure });

@@ -40,6 +40,8 @@ pub(super) enum Step {
 #[derive(Default, Serialize, Deserialize)]
 pub(super) struct SetupRecord {
     reached: Option<Moment>,
+    /// Where the schedule or the operator last put the whole unit today.
+    hours: Option<Hours>,
     pub(super) last_symbol: Option<Symbol>,
     risk: BTreeMap<(RiskOwner, RiskScope), Vec<RiskRule>>,
 }
@@ -52,7 +54,18 @@ impl Projection for SetupRecord {
     }
 
     fn replay(&mut self, record: &Record<'_>) {
+        if let Record::Input(input) = record {
+            match input.command {
+                Some(Command::Open(Scope::All)) => self.hours = Some(Hours::Open),
+                Some(Command::Close(Scope::All)) => self.hours = Some(Hours::Closed),
+                Some(Command::Queue(Scope::All)) => {
+                    self.hours = self.hours.filter(|hours| *hours == Hours::Open)
+                }
+                _ => {}
+            }
+        }
         match record {
+            Record::Event(Event::DayStarted(_)) => self.hours = None,
             Record::Event(Event::SeriesListed(listing)) => {
                 self.last_symbol = self.last_symbol.max(Some(listing.symbol))
             }
@@ -80,6 +93,8 @@ pub(super) struct Plan {
     pub(super) steps: VecDeque<Step>,
     today: Option<legwork_core::Date>,
     reached: Option<Moment>,
+    /// Whether today's trading is over, so that its expiring series are gone.
+    is_closed: bool,
     classes: BTreeSet<Root>,
 }
 
@@ -90,20 +105,26 @@ impl Plan {
 
     fn start_day(&mut self, day: legwork_core::Date) {
         if self.today < Some(day) {
-            self.today = Some(day);
+            (self.today, self.is_closed) = (Some(day), false);
             self.push(Command::StartDay(day));
         }
     }
 
-    /// One class at a time, so that orders in the others go on in between.
-    fn reach(&mut self, moment: Moment) {
-        if self.reached >= Some(moment) || self.today > Some(moment.0) {
+    /// One class at a time, so that orders in the others go on in between. Within a day, only a
+    /// change of the config leads back to earlier hours.
+    fn reach(&mut self, (day, hours): Moment) {
+        let moment = match self.reached {
+            Some((today, _)) if day < today => (today, Hours::Closed),
+            _ => (day, hours),
+        };
+        if self.reached == Some(moment) || self.today > Some(moment.0) {
             return;
         }
-        let scopes: Vec<_> =
-            self.classes.iter().map(|root| Scope::Class(*root)).chain([Scope::All]).collect();
-        for scope in scopes.into_iter().filter(|_| moment.1 != Hours::Queuing) {
-            self.push(session(moment.1, scope));
+        let is_new_day = self.reached.is_none_or(|(before, _)| before < moment.0);
+        if !(is_new_day && moment.1 == Hours::Queuing) {
+            let scopes = self.classes.iter().map(|root| Scope::Class(*root)).chain([Scope::All]);
+            let commands = scopes.map(|scope| Step::Command(Box::new(session(moment.1, scope))));
+            self.steps.extend(commands);
         }
         self.reached = Some(moment);
         self.steps.push_back(Step::Mark(Mark::Reached(moment)));
@@ -146,6 +167,7 @@ impl Planner {
                 steps: VecDeque::new(),
                 today: engine.today(),
                 reached: record.reached,
+                is_closed: record.hours == Some(Hours::Closed),
                 classes,
             };
             if engine.today().is_none() || engine.limits() != config.limits {
@@ -155,7 +177,11 @@ impl Planner {
             if hours.is_some() || engine.today().is_none() {
                 plan.start_day(day);
             }
-            plan_classes(&mut plan, engine, &catalog, |root| placement.unit_of(root) == unit);
+            plan.is_closed = hours.map_or(plan.is_closed, |hours| hours == Hours::Closed);
+            let joined = record.hours.filter(|_| plan.today == engine.today());
+            plan_classes(&mut plan, engine, &catalog, joined, |root| {
+                placement.unit_of(root) == unit
+            });
             plan_risk(&mut plan, record, risk, |name| placement.unit_of_underlying(name) == unit);
             plans.push(plan);
         }
@@ -169,17 +195,12 @@ impl Planner {
         let listed = catalog.is_rolling().then(|| series.iter().copied().collect());
         drop(series);
         planner.rolling = listed.map(|listed| (catalog, listed));
-        for (plan, (engine, _)) in planner.plans.iter_mut().zip(units) {
+        for plan in &mut planner.plans {
             // Within one day the schedule waits until quotes that a crash left behind are cancelled.
             if let Some(hours) =
                 hours.filter(|_| plan.reached.is_none_or(|(reached, _)| reached < day))
             {
                 plan.reach((day, hours));
-            } else if let Some((_, hours)) = plan.reached.filter(|_| hours.is_some()) {
-                let known: BTreeSet<_> = engine.classes().map(|(root, _)| root).collect();
-                for root in &plan.classes - &known {
-                    plan.push(session(hours, Scope::Class(root)));
-                }
             }
             plan.steps.push_back(Step::Mark(Mark::Started));
         }
@@ -205,7 +226,8 @@ impl Planner {
         let mut expired = 0;
         for contract in series {
             let unit = usize::from(self.placement.unit_of(contract.root)) - 1;
-            if Some(contract.expiry) < self.plans[unit].today {
+            let Plan { today, is_closed, .. } = self.plans[unit];
+            if Some(contract.expiry) < today || Some(contract.expiry) == today && is_closed {
                 expired += 1;
             } else if !is_listed(unit, contract) {
                 self.plans[unit].steps.push_back(Step::List(self.symbols.next(), *contract));
@@ -215,17 +237,23 @@ impl Planner {
     }
 }
 
+/// A new class joins the unit's `hours`, if it is past queuing.
 fn plan_classes(
     plan: &mut Plan,
     engine: &Engine,
     catalog: &Catalog,
+    hours: Option<Hours>,
     is_here: impl Fn(Root) -> bool,
 ) {
     let mut known: BTreeMap<_, _> = engine.classes().collect();
     for (root, settings) in catalog.classes().filter(|(root, _)| is_here(*root)) {
         plan.classes.insert(root);
-        if known.remove(&root) != Some(settings) {
+        let before = known.remove(&root);
+        if before != Some(settings) {
             plan.push(Command::SetClass { root, settings: Box::new(settings.clone()) });
+        }
+        if let (None, Some(hours)) = (before, hours) {
+            plan.push(session(hours, Scope::Class(root)));
         }
     }
     if let Some(first) = known.keys().next() {

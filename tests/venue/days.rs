@@ -169,3 +169,19 @@ fn retention_keeps_the_folder_from_growing_over_many_days() {
     assert!((eastern("2027-03-05 00:00")..=eastern("2027-03-07 10:00")).contains(&first.time.0));
     assert_eq!(venue.orders(1), [1]);
 }
+
+#[test]
+fn a_series_that_expired_at_the_close_is_not_listed_again_by_a_restart_that_evening() {
+    let list = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&list, "ABC270302C00050000\nABC270303C00050000\n").unwrap();
+    for mode in ["calendar", "manual"] {
+        let config = format!("series = {:?}\nschedule.mode = '{mode}'", list.path());
+        let mut venue = FakeVenue::start("2027-03-02 10:00", &config);
+        assert_eq!(venue.ask(1, |engine| engine.listings().count()), 2);
+        venue.go_to("2027-03-02 17:00");
+        venue.apply(1, Command::Close(Scope::All));
+        venue.restart(&config).unwrap();
+        assert_eq!(venue.news(1).1, []);
+        assert_eq!(venue.ask(1, |engine| engine.listings().count()), 1);
+    }
+}

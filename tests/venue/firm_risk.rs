@@ -1,8 +1,11 @@
 //! Risk limits that are reached only by the sum of two matching units.
 
 use legwork_core::Side::{Buy, Sell};
-use legwork_core::{Command, Event, RiskOwner, RiskReset};
+use legwork_core::{Command, Event, Price, RiskOwner, RiskReset};
+use legwork_net::boe::{Credentials, NewOrder, OrderAck, OrderCancelled, OrderExecution};
+use legwork_net::client::Client;
 
+use crate::harness::{PATIENCE, Venue};
 use crate::stepped::{FakeVenue, MS, order};
 
 struct Market {
@@ -117,5 +120,32 @@ fn a_reset_or_a_new_day_starts_the_total_again() {
             }
             assert!(market.bid(1) && market.bid(2));
         }
+    }
+}
+
+#[test]
+fn a_firms_limit_in_the_config_spans_its_logins_and_the_units_of_the_real_binary() {
+    let config = r#"
+        matching.split-at = ["N"]
+        risk = [{ firm = "acme", volume = 10 }]
+        boe.login = [
+            { username = "ONE", password = "pw", firm = "acme" },
+            { username = "TWO", password = "pw", firm = "acme" },
+            { username = "HIT", password = "pw" },
+        ]
+    "#;
+    let venue = Venue::start(config);
+    let login =
+        |name| Client::login(venue.address("boe"), Credentials::new(name, "pw").unwrap()).unwrap();
+    let (mut bidders, mut seller) =
+        ([(login("ONE"), "000001"), (login("TWO"), "00000V")], login("HIT"));
+    for (bidder, symbol) in &mut bidders {
+        bidder.send(&NewOrder::buy("bid", 100, *symbol).limit(Price::cents(100))).unwrap();
+        bidder.expect::<OrderAck>(PATIENCE).unwrap();
+        seller.send(&NewOrder::sell(*symbol, 5, *symbol).limit(Price::cents(100))).unwrap();
+        bidder.expect::<OrderExecution>(PATIENCE).unwrap();
+    }
+    for (bidder, _) in &mut bidders {
+        bidder.expect::<OrderCancelled>(PATIENCE).unwrap();
     }
 }

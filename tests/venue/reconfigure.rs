@@ -1,7 +1,7 @@
 //! A config that changes between runs.
 
 use legwork_core::Side::{Buy, Sell};
-use legwork_core::{Command, Rulebook};
+use legwork_core::{Command, Rulebook, Status};
 
 use crate::stepped::{FakeVenue, fills, order};
 
@@ -84,4 +84,23 @@ fn a_new_unit_gets_only_underlyings_that_are_new() {
         roots
     };
     assert_eq!([classes(1), classes(2)], [&["ABC", "XYZ", "XYZ1"][..], &["ZED"]]);
+}
+
+#[test]
+fn a_new_schedule_applies_to_the_day_under_way() {
+    let status = |venue: &FakeVenue| {
+        let series = venue.series(1, "ABC").series;
+        venue.ask(1, |engine| engine.status(series.into()).unwrap())
+    };
+    let mut venue = FakeVenue::start("2027-03-02 06:00", "");
+    for (config, time, expected) in [
+        ("schedule.mode = 'calendar'", "2027-03-02 06:01", Status::Closed),
+        ("schedule.mode = 'calendar'", "2027-03-02 08:00", Status::Queuing),
+        ("schedule.mode = 'calendar'", "2027-03-02 17:00", Status::Closed),
+        ("", "2027-03-02 17:01", Status::Open),
+    ] {
+        venue.restart(config).unwrap();
+        venue.go_to(time);
+        assert_eq!(status(&venue), expected, "{time}");
+    }
 }
