@@ -33,7 +33,7 @@ pub(super) struct Matcher<O> {
 impl<O: InputOrder> Matcher<O> {
     pub(super) fn new(
         inputs: O,
-        mut engine: Engine,
+        engine: Engine,
         log: Writer,
         status: Arc<UnitStatus>,
         now_ns: u64,
