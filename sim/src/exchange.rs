@@ -90,6 +90,19 @@ pub enum Report {
         /// One or two orders. One that is routed, or that legs, has no single other party.
         parties: Vec<Party>,
     },
+    /// One order's fill is busted or has a new price.
+    Amended {
+        /// The order.
+        order: OrderKey,
+        /// What traded, unless it is the order's strategy.
+        series: Option<SeriesKey>,
+        /// How many.
+        qty: Qty,
+        /// Its price before.
+        from: Price,
+        /// Its price now. `None` for a bust.
+        to: Option<Price>,
+    },
     /// The notice of an auction.
     Auction {
         /// The auctioned order.

@@ -32,6 +32,10 @@ impl<'a> Ledger<'a> {
         &self.entries[order.0]
     }
 
+    fn leg(&self, order: OrderKey, series: Option<SeriesKey>) -> Option<SeriesKey> {
+        series.filter(|&series| self.scenario[order].traded != Traded::Series(series))
+    }
+
     pub fn record(&mut self, report: &Report) {
         match report {
             Report::Accepted(order) => {
@@ -42,11 +46,19 @@ impl<'a> Ledger<'a> {
             Report::Cancelled(order, why) => self.entries[order.0].cancelled = Some(why.clone()),
             Report::Trade { series, price, qty, parties } => {
                 for party in parties {
-                    let own = self.scenario[party.order].traded;
-                    let leg = series.filter(|&series| own != Traded::Series(series));
+                    let leg = self.leg(party.order, *series);
                     let entry = &mut self.entries[party.order.0];
                     *entry.fills.entry((leg, *price)).or_default() += *qty;
                     entry.is_filled |= leg.is_none() && party.leaves.is_zero();
+                }
+            }
+            Report::Amended { order, series, qty, from, to } => {
+                let leg = self.leg(*order, *series);
+                let fills = &mut self.entries[order.0].fills;
+                let left = fills.remove(&(leg, *from)).unwrap_or_default().less(*qty);
+                fills.extend((!left.is_zero()).then_some(((leg, *from), left)));
+                if let Some(to) = to {
+                    *fills.entry((leg, *to)).or_default() += *qty;
                 }
             }
             Report::Auction { order, qty, price, .. } => {

@@ -56,6 +56,13 @@ impl<'a> Narrator<'a> {
                     price.map(|price| format!(" at {}", scale.price(price))).unwrap_or_default(),
                 )
             }
+            Report::Amended { order, series, qty, from, to } => {
+                let traded = series.map_or(self.scenario[*order].traded, Traded::Series);
+                let scale = self.scenario.scale(traded);
+                let now = to.map_or("busted".into(), |to| format!("now at {}", scale.price(to)));
+                let (lot, traded) = (scale.lot(*qty, *from), self.scenario.name(traded));
+                format!("{}'s {lot} in {traded} is {now}", name(order))
+            }
             Report::Note(note) => note.clone(),
         })
     }

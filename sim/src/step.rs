@@ -4,8 +4,8 @@ use std::ops::RangeInclusive;
 
 use legwork_core::{
     Adjust, AwayQuote, ClassSettings, Cross, Date, GroupId, Limits, MassCancel, Modify, Mtp,
-    NewOrder, PortId, PortSettings, Price, Qty, Reason, RiskProfile, RiskReset, Root, Side, Sides,
-    Status, Time,
+    NewOrder, PortId, PortSettings, Price, Qty, Reason, Review, RiskProfile, RiskReset, Root, Side,
+    Sides, Status, Time,
 };
 
 use crate::{MemberKey, OrderKey, SeriesKey, StrategyKey, Traded};
@@ -103,6 +103,8 @@ pub enum Action {
     Cancel(OrderKey),
     /// Changes an order.
     Modify(Modify),
+    /// The operator rules on an order's latest trade, perhaps with an official's theoretical price.
+    Ruling(OrderKey, Review, Option<Price>),
 }
 
 /// The series that an operator's action is for.

@@ -6,11 +6,15 @@ use legwork_core::{
 };
 
 use super::Direct;
-use crate::{Action, Area, OrderKey, Quote, StrategyKey, Traded};
+use crate::{Action, Area, OrderKey, Quote, Report, StrategyKey, Traded};
 
 impl Direct<'_> {
     /// The error says why the action cannot be carried out.
-    pub(super) fn commands(&mut self, action: &Action) -> Result<Vec<Command>, String> {
+    pub(super) fn commands(
+        &mut self,
+        action: &Action,
+        reports: &mut Vec<Report>,
+    ) -> Result<Vec<Command>, String> {
         let scenario = self.scenario;
         let command = match action.clone() {
             Action::Class(root, settings) => Command::SetClass { root, settings },
@@ -52,6 +56,11 @@ impl Direct<'_> {
                     cross.agency.instrument = self.series_id(key).into();
                 }
                 Command::Cross(*cross)
+            }
+            Action::Ruling(order, review, theoretical) => {
+                let ruling = self.rule(order, review, theoretical)?;
+                reports.push(Report::Note(format!("the ruling is: {}", ruling.verdict)));
+                Command::Amend(ruling.amendments)
             }
             Action::Cancel(key) => {
                 let port = scenario[scenario[key].member].port(scenario[key].port);

@@ -2,13 +2,14 @@
 
 mod commands;
 mod reports;
+mod rulings;
 
 use std::collections::{HashMap, HashSet};
 use std::io;
 
 use legwork_core::{
     AuctionId, Command, Engine, Instrument, Limits, OrderId, OrderState, Price, Qty, SeriesId,
-    Sides, Status, StrategyId, Time,
+    Sides, Status, StrategyId, Time, Transaction,
 };
 
 use crate::{
@@ -31,6 +32,8 @@ pub struct Direct<'a> {
     /// The display ids that the feeds would show with an EFID.
     attributed: HashSet<OrderId>,
     indicatives: HashMap<Instrument, (Price, Sides<Qty>)>,
+    /// The trades that have not been ruled on.
+    transactions: Vec<Transaction>,
 }
 
 impl<'a> Direct<'a> {
@@ -53,6 +56,7 @@ impl<'a> Direct<'a> {
             auctions: HashMap::new(),
             attributed: HashSet::new(),
             indicatives: HashMap::new(),
+            transactions: Vec::new(),
         }
     }
 
@@ -90,7 +94,7 @@ impl Exchange for Direct<'_> {
             reports = self.act(&Action::Close)?;
             self.now = *start;
         }
-        match self.commands(action) {
+        match self.commands(action, &mut reports) {
             Ok(commands) => {
                 reports.extend(commands.iter().flat_map(|it| self.apply(it, Some(action))));
             }

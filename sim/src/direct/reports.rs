@@ -17,6 +17,7 @@ impl Direct<'_> {
             self.follow(event, action);
             match (event, action) {
                 (Event::Trade(trade), _) => reports.push(self.trade(trade, &events[at + 1..])),
+                (Event::Amended(amendment), _) => reports.extend(self.amended(amendment)),
                 (&Event::Quoted { entry, order, result, .. }, Some(Action::Quote(quote))) => {
                     let key = quote.changed().nth(entry.into()).expect("the entry was sent");
                     self.quoted(key, order, result, &mut reports);
@@ -34,6 +35,7 @@ impl Direct<'_> {
 
     /// Keeps the ids and the public facts that later lines ask about.
     fn follow(&mut self, event: &Event, action: Option<&Action>) {
+        self.record_trade(event);
         match (event, action) {
             (Event::SeriesListed(listing), Some(Action::List(key))) => {
                 self.series.insert(*key, listing.series);
@@ -173,7 +175,7 @@ impl Direct<'_> {
         }))
     }
 
-    fn series_key(&self, instrument: Instrument) -> Option<SeriesKey> {
+    pub(super) fn series_key(&self, instrument: Instrument) -> Option<SeriesKey> {
         self.series.iter().find(|(_, id)| instrument == Instrument::from(**id)).map(|it| *it.0)
     }
 

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use legwork_core::{Date, Price, Sides, Time};
+use legwork_core::{Date, Price, Review, Sides, Time};
 
 use super::Parser;
 use super::setup::date;
@@ -88,6 +88,14 @@ impl Parser {
     pub(super) fn last_sale(&mut self, words: &mut Words) -> Parsed<Step> {
         let (series, price) = (self.series(words)?, in_range(words.price()?)?);
         Ok(Step::Act(Action::LastSale { series, price, complex: words.take("complex") }))
+    }
+
+    pub(super) fn ruling(&mut self, words: &mut Words) -> Parsed<Step> {
+        let order = self.order(words)?;
+        let reviews = [("obvious", Review::Obvious), ("catastrophic", Review::Catastrophic)];
+        let review = words.choice(&reviews)?;
+        let theoretical = words.take("@").then(|| words.price().and_then(in_range)).transpose()?;
+        Ok(Step::Act(Action::Ruling(order, review, theoretical)))
     }
 
     pub(super) fn route_link(&mut self, words: &mut Words) -> Parsed<Step> {

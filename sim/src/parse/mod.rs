@@ -144,6 +144,7 @@ const STATEMENTS: &[(&str, Statement)] = &[
     ("purge", Parser::purge),
     ("cancel", Parser::cancel),
     ("modify", Parser::modify),
+    ("ruling", Parser::ruling),
     ("expect", Parser::expect),
 ];
 

@@ -1,6 +1,7 @@
 //! The scenarios of the rulebook, and the language that they are written in.
 
 mod errors;
+mod language;
 mod rulebook;
 
 use std::path::{Path, PathBuf};
