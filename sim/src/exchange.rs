@@ -136,34 +136,27 @@ pub struct Party {
 /// The reason for a reject or a cancel, as far as it is told.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Why {
-    /// BOE's reason code.
-    pub code: u8,
-    /// The text. BOE sends none with a cancel.
-    pub text: Option<String>,
+    /// In words.
+    pub text: String,
+    /// The reasons that fit what was told. BOE gives a cancel only a code, which several share.
+    pub reasons: Vec<Reason>,
 }
 
 impl Why {
     /// Why a quote ends when its member quotes the same series under another name.
     pub fn replaced() -> Self {
-        Self { code: Reason::Requested.code(), text: Some("Replaced by a new quote".into()) }
-    }
-
-    pub(crate) fn is(&self, reason: Reason) -> bool {
-        self.text.as_ref().map_or(self.code == reason.code(), |text| text == reason.text())
+        Self { text: "Replaced by a new quote".into(), ..Reason::Requested.into() }
     }
 }
 
 impl From<Reason> for Why {
     fn from(reason: Reason) -> Self {
-        Self { code: reason.code(), text: Some(reason.text().into()) }
+        Self { text: reason.text().into(), reasons: vec![reason] }
     }
 }
 
 impl std::fmt::Display for Why {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        match &self.text {
-            Some(text) => f.write_str(text),
-            None => write!(f, "reason code {}", self.code.escape_ascii()),
-        }
+        f.write_str(&self.text)
     }
 }

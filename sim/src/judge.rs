@@ -75,7 +75,9 @@ impl Judge<'_> {
                     State::Queued => matches!(place, Some(Place::Queued(_))),
                     State::Unelected => place == Some(Place::Unelected),
                 };
-                is_in_state && reason.is_none_or(|reason| why.is_some_and(|why| why.is(reason)))
+                is_in_state
+                    && reason
+                        .is_none_or(|reason| why.is_some_and(|why| why.reasons.contains(&reason)))
             }
         };
         if holds { Ok(()) } else { Err(self.describe(order)) }

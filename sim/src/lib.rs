@@ -31,6 +31,7 @@ mod parse;
 mod play;
 mod scenario;
 mod step;
+mod trades;
 
 pub use direct::Direct;
 pub use exchange::{Exchange, Party, Place, Report, Standing, Why};
@@ -41,3 +42,4 @@ pub use scenario::{
     Traded,
 };
 pub use step::{Action, Area, Quote, Reset};
+pub use trades::Trades;

@@ -30,6 +30,11 @@ impl Scenario {
         self.lines.iter().filter_map(Line::action)
     }
 
+    /// More than the orders that it can have live at once.
+    pub fn most_orders(&self) -> u32 {
+        self.orders.len() as u32 + 16
+    }
+
     /// Its members.
     pub fn members(&self) -> &[Member] {
         &self.members
@@ -42,12 +47,17 @@ impl Scenario {
         }
     }
 
-    /// The rulebook of a series, or of a strategy's legs.
-    pub fn rules(&self, traded: Traded) -> Rulebook {
+    /// A series, or a strategy's first leg.
+    pub fn lead(&self, traded: Traded) -> &Series {
         match traded {
-            Traded::Series(key) => self[key].rules,
-            Traded::Strategy(key) => self[self[key].legs[0].0].rules,
+            Traded::Series(key) => &self[key],
+            Traded::Strategy(key) => &self[self[key].legs[0].0],
         }
+    }
+
+    /// The series with this symbol.
+    pub fn series_with(&self, symbol: &[u8]) -> Option<SeriesKey> {
+        (0..self.series.len()).map(SeriesKey).find(|key| Symbol::new(symbol) == Some(key.symbol()))
     }
 
     pub(crate) fn scale(&self, traded: Traded) -> Scale {
@@ -164,7 +174,8 @@ impl Member {
         PortId(2 * self.key.0 as u16 + u16::from(kind == PortKind::Quoting))
     }
 
-    pub(crate) fn sender(&self, kind: PortKind) -> Sender {
+    /// It as the sender of an order through one of them.
+    pub fn sender(&self, kind: PortKind) -> Sender {
         Sender { port: self.port(kind), efid: self.efid(), capacity: self.capacity }
     }
 }

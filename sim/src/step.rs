@@ -3,12 +3,15 @@
 use std::ops::RangeInclusive;
 
 use legwork_core::{
-    Adjust, AwayQuote, ClassSettings, Cross, Date, GroupId, Limits, MassCancel, Modify, Mtp,
-    NewOrder, PortId, PortSettings, Price, Qty, Reason, Review, RiskProfile, RiskReset, Root, Side,
-    Sides, Status, Time,
+    Adjust, AwayQuote, ClassSettings, Command, Cross, Date, GroupId, Limits, MassCancel, Modify,
+    Mtp, NewOrder, PortId, PortSettings, Price, Qty, Reason, Review, RiskProfile, RiskReset, Root,
+    Scope, SeriesId, Side, Sides, Status, Time,
 };
 
-use crate::{MemberKey, OrderKey, SeriesKey, StrategyKey, Traded};
+use crate::{MemberKey, OrderKey, Scenario, SeriesKey, StrategyKey, Traded};
+
+/// Stands for a series that has expired, so that the engine refuses what is asked of it.
+pub(crate) const UNLISTED: SeriesId = SeriesId(u32::MAX >> 1);
 
 #[derive(Debug)]
 pub(crate) struct Line {
@@ -88,7 +91,7 @@ pub enum Action {
         price: Option<Price>,
     },
     /// Sets risk limits.
-    Risk(MemberKey, RiskProfile),
+    Risk(RiskProfile),
     /// Clears a trip or a lockout.
     Reset(Reset),
     /// A member cancels many orders.
@@ -105,6 +108,42 @@ pub enum Action {
     Modify(Modify),
     /// The operator rules on an order's latest trade, perhaps with an official's theoretical price.
     Ruling(OrderKey, Review, Option<Price>),
+}
+
+impl Action {
+    /// The engine's commands for a line of set-up, the trading day or risk. Other lines have none.
+    pub fn operators_commands(
+        &self,
+        scenario: &Scenario,
+        listed: impl Fn(SeriesKey) -> Option<SeriesId>,
+    ) -> Vec<Command> {
+        let scope = |area| match area {
+            Area::All => Scope::All,
+            Area::Underlying(root) => Scope::Underlying(root),
+            Area::Series(key) => Scope::Series(listed(key).unwrap_or(UNLISTED)),
+        };
+        vec![match self.clone() {
+            Self::Class(root, settings) => Command::SetClass { root, settings },
+            Self::List(key) => {
+                Command::ListSeries { symbol: key.symbol(), contract: scenario[key].contract }
+            }
+            Self::Ports(ports) => {
+                let set = |(port, settings)| Command::SetPort { port, settings };
+                return ports.into_iter().map(set).collect();
+            }
+            Self::Limits(limits) => Command::SetLimits(limits),
+            Self::Seed(seed) => Command::Seed(seed),
+            Self::Open(area) => Command::Open(scope(area)),
+            Self::Close => Command::Close(Scope::All),
+            Self::Halt(area) => Command::Halt(scope(area)),
+            Self::Resume(area) => Command::Resume(scope(area)),
+            Self::LimitState(underlying, on) => Command::LimitState { underlying, on },
+            Self::RouteLink(up) => Command::RouteLink(up),
+            Self::Risk(profile) => Command::SetRisk(profile),
+            Self::Reset(reset) => Command::ResetRisk(reset.what),
+            _ => return Vec::new(),
+        }]
+    }
 }
 
 /// The series that an operator's action is for.

@@ -1,12 +1,16 @@
 //! `legwork sim`: plays scenarios and checks their expectations.
 
+mod wire;
+
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
+use anyhow::Context;
 use legwork_sim::{Direct, Scenario, find_scenarios, play};
 
 use crate::COULD_NOT_RUN;
+use wire::Wire;
 
 /// The exit status when an expectation did not hold.
 const FAILED: u8 = 1;
@@ -18,6 +22,10 @@ pub struct Args {
     /// Scenario files, or folders to search for .scn files
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
+    /// Plays them against a whole venue, through its BOE and OPRA sockets, and judges them from
+    /// members' reports and the feeds
+    #[arg(long)]
+    wire: bool,
     /// Prints only failures and the totals
     #[arg(short, long)]
     quiet: bool,
@@ -66,7 +74,13 @@ impl Args {
             }
         };
         writeln!(out, "{}", path.display())?;
-        let outcome = play(&scenario, &mut Direct::new(&scenario), out)?;
+        let outcome = if self.wire {
+            let outcome =
+                Wire::start(&scenario).and_then(|mut wire| play(&scenario, &mut wire, out));
+            outcome.with_context(|| format!("{} cannot be played on the wire", path.display()))?
+        } else {
+            play(&scenario, &mut Direct::new(&scenario), out)?
+        };
         writeln!(out)?;
         for failure in &outcome.failures {
             eprintln!("{}:{}: {}", path.display(), failure.line, failure.message);

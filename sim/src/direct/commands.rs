@@ -2,11 +2,11 @@
 
 use legwork_core::{
     AuctionId, Command, Efid, Leg, Legs, NewOrder, OrderId, OrderState, PortId, PortKind, Price,
-    Qty, QuoteEntry, QuoteUpdate, Scope, Side,
+    Qty, QuoteEntry, QuoteUpdate, Side,
 };
 
 use super::Direct;
-use crate::{Action, Area, OrderKey, Quote, Report, StrategyKey, Traded};
+use crate::{Action, OrderKey, Quote, Report, StrategyKey, Traded};
 
 impl Direct<'_> {
     /// The error says why the action cannot be carried out.
@@ -17,10 +17,6 @@ impl Direct<'_> {
     ) -> Result<Vec<Command>, String> {
         let scenario = self.scenario;
         let command = match action.clone() {
-            Action::Class(root, settings) => Command::SetClass { root, settings },
-            Action::List(key) => {
-                Command::ListSeries { symbol: key.symbol(), contract: scenario[key].contract }
-            }
             Action::Create(key, member) => {
                 let house = Efid::new(b"DESK").expect("an EFID may have four letters");
                 let sender = member.map(|member| scenario[member].sender(PortKind::Order));
@@ -28,26 +24,12 @@ impl Direct<'_> {
                     sender.map_or((PortId(u16::MAX), house), |it| (it.port, it.efid));
                 Command::CreateStrategy { port, efid, legs: self.legs(key) }
             }
-            Action::Ports(ports) => {
-                let set = |(port, settings)| Command::SetPort { port, settings };
-                return Ok(ports.into_iter().map(set).collect());
-            }
-            Action::Limits(limits) => Command::SetLimits(limits),
-            Action::Seed(seed) => Command::Seed(seed),
-            Action::Open(area) => Command::Open(self.scope(area)),
-            Action::Close => Command::Close(Scope::All),
-            Action::Halt(area) => Command::Halt(self.scope(area)),
-            Action::Resume(area) => Command::Resume(self.scope(area)),
-            Action::LimitState(underlying, on) => Command::LimitState { underlying, on },
             Action::Day(date, _) => Command::StartDay(date),
             Action::Away(key, quote) => Command::Away { series: self.series_id(key), quote },
             Action::LastSale { series, price, complex } => {
                 Command::LastSale { series: self.series_id(series), price, complex }
             }
-            Action::RouteLink(up) => Command::RouteLink(up),
             Action::RouteReply { order, qty, price } => return self.route_reply(order, qty, price),
-            Action::Risk(_, profile) => Command::SetRisk(profile),
-            Action::Reset(reset) => Command::ResetRisk(reset.what),
             Action::Purge(_, purge) => Command::MassCancel(purge),
             Action::Order(order, responds) => self.order(order, responds),
             Action::Quote(quote) => self.quote(&quote),
@@ -58,9 +40,12 @@ impl Direct<'_> {
                 Command::Cross(*cross)
             }
             Action::Ruling(order, review, theoretical) => {
-                let ruling = self.rule(order, review, theoretical)?;
-                reports.push(Report::Note(format!("the ruling is: {}", ruling.verdict)));
-                Command::Amend(ruling.amendments)
+                let root = scenario.lead(scenario[order].traded).contract.root;
+                let (_, class) = self.engine.classes().find(|it| it.0 == root).expect("it stays");
+                let ruling = self.trades.rule(self.id(order), class, review, theoretical);
+                let (note, amendments) = ruling?;
+                reports.push(note);
+                Command::Amend(amendments)
             }
             Action::Cancel(key) => {
                 let port = scenario[scenario[key].member].port(scenario[key].port);
@@ -73,16 +58,11 @@ impl Direct<'_> {
                 }
                 Command::Modify(modify)
             }
+            _ => {
+                return Ok(action.operators_commands(scenario, |key| self.series.get(&key).copied()));
+            }
         };
         Ok(vec![command])
-    }
-
-    fn scope(&self, area: Area) -> Scope {
-        match area {
-            Area::All => Scope::All,
-            Area::Underlying(root) => Scope::Underlying(root),
-            Area::Series(key) => Scope::Series(self.series_id(key)),
-        }
     }
 
     fn legs(&self, strategy: StrategyKey) -> Legs {

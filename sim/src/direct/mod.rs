@@ -2,18 +2,19 @@
 
 mod commands;
 mod reports;
-mod rulings;
 
 use std::collections::{HashMap, HashSet};
 use std::io;
 
 use legwork_core::{
     AuctionId, Command, Engine, Instrument, Limits, OrderId, OrderState, Price, Qty, SeriesId,
-    Sides, Status, StrategyId, Time, Transaction,
+    Sides, Status, StrategyId, Time,
 };
 
+use crate::step::UNLISTED;
 use crate::{
     Action, Exchange, OrderKey, Place, Report, Scenario, SeriesKey, Standing, StrategyKey, Traded,
+    Trades,
 };
 
 /// The engine under a simulated clock, with a route to an away exchange.
@@ -32,15 +33,14 @@ pub struct Direct<'a> {
     /// The display ids that the feeds would show with an EFID.
     attributed: HashSet<OrderId>,
     indicatives: HashMap<Instrument, (Price, Sides<Qty>)>,
-    /// The trades that have not been ruled on.
-    transactions: Vec<Transaction>,
+    trades: Trades,
 }
 
 impl<'a> Direct<'a> {
     /// An empty market before the open of [`Scenario::FIRST_DAY`].
     pub fn new(scenario: &'a Scenario) -> Self {
         let mut limits = Limits::default();
-        limits.orders = 2 * scenario.orders.len() as u32 + 2;
+        limits.orders = scenario.most_orders();
         let mut engine = Engine::new(1, limits);
         engine.apply(Scenario::START, &Command::StartDay(Scenario::FIRST_DAY));
         engine.apply(Scenario::START, &Command::RouteLink(true));
@@ -56,7 +56,7 @@ impl<'a> Direct<'a> {
             auctions: HashMap::new(),
             attributed: HashSet::new(),
             indicatives: HashMap::new(),
-            transactions: Vec::new(),
+            trades: Trades::default(),
         }
     }
 
@@ -65,9 +65,8 @@ impl<'a> Direct<'a> {
         &mut self.engine
     }
 
-    /// One that is not listed has an id that the engine refuses.
     fn series_id(&self, series: SeriesKey) -> SeriesId {
-        self.series.get(&series).copied().unwrap_or(SeriesId(u32::MAX >> 1))
+        self.series.get(&series).copied().unwrap_or(UNLISTED)
     }
 
     fn instrument(&self, traded: Traded) -> Option<Instrument> {
@@ -75,6 +74,10 @@ impl<'a> Direct<'a> {
             Traded::Series(key) => self.series.get(&key).copied().map(Instrument::from),
             Traded::Strategy(key) => self.strategies.get(&key).copied().map(Instrument::from),
         }
+    }
+
+    fn id(&self, order: OrderKey) -> OrderId {
+        self.quote_ids.get(&order).copied().unwrap_or(order.id())
     }
 
     fn key(&self, id: OrderId) -> OrderKey {
@@ -110,7 +113,7 @@ impl Exchange for Direct<'_> {
     }
 
     fn standing(&self, order: OrderKey) -> Option<Standing> {
-        let view = self.engine.order(self.quote_ids.get(&order).copied().unwrap_or(order.id()))?;
+        let view = self.engine.order(self.id(order))?;
         let place = match view.state {
             OrderState::Resting { price, shown } => {
                 let attributed = view.display.is_some_and(|id| self.attributed.contains(&id));

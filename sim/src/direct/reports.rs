@@ -1,8 +1,8 @@
 //! From the engine's events to a scenario's reports.
 
 use legwork_core::{
-    AuctionEnd, Event, Fill, Instrument, OrderId, QuoteResult, Reason, Restatement, RiskOwner,
-    Root, Side, Status, Tier, Trade,
+    Amendment, AuctionEnd, Event, Fill, Instrument, OrderId, QuoteResult, Reason, Restatement,
+    RiskOwner, Root, Side, Status, Tier, Trade,
 };
 
 use super::Direct;
@@ -35,7 +35,7 @@ impl Direct<'_> {
 
     /// Keeps the ids and the public facts that later lines ask about.
     fn follow(&mut self, event: &Event, action: Option<&Action>) {
-        self.record_trade(event);
+        self.trades.record(event);
         match (event, action) {
             (Event::SeriesListed(listing), Some(Action::List(key))) => {
                 self.series.insert(*key, listing.series);
@@ -103,12 +103,21 @@ impl Direct<'_> {
         let party = |fill: &Fill| {
             let order = self.key(fill.order);
             let named = &self.scenario[order];
-            let basis = explain(self.scenario.rules(named.traded), trade, fill, named.initiates);
+            let basis =
+                explain(self.scenario.lead(named.traded).rules, trade, fill, named.initiates);
             Party { order, side: fill.side, leaves: fill.leaves, basis }
         };
         let parties = fills.into_iter().map(party).collect();
         let series = self.series_key(trade.instrument);
         Report::Trade { series, price: trade.price, qty: trade.qty, parties }
+    }
+
+    fn amended(&self, amendment: &Amendment) -> Vec<Report> {
+        let Amendment { trade, fills, price: to } = amendment;
+        let series = self.series_key(trade.instrument);
+        let orders = fills.iter().map(|fill| self.key(fill.order));
+        let (qty, from, to) = (trade.qty, trade.price, *to);
+        orders.map(|order| Report::Amended { order, series, qty, from, to }).collect()
     }
 
     fn of_order(&self, event: &Event) -> Option<Report> {
@@ -175,7 +184,7 @@ impl Direct<'_> {
         }))
     }
 
-    pub(super) fn series_key(&self, instrument: Instrument) -> Option<SeriesKey> {
+    fn series_key(&self, instrument: Instrument) -> Option<SeriesKey> {
         self.series.iter().find(|(_, id)| instrument == Instrument::from(**id)).map(|it| *it.0)
     }
 

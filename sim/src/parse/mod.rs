@@ -14,7 +14,9 @@ use std::path::{Path, PathBuf};
 use std::str::FromStr;
 use std::time::Duration;
 
-use legwork_core::{ClassSettings, Date, PortSettings, RiskOwner, RiskRule, RiskScope, Root, Time};
+use legwork_core::{
+    ClassSettings, Date, FirmId, PortSettings, RiskOwner, RiskRule, RiskScope, Root, Time,
+};
 
 use crate::step::{Line, Step};
 use crate::{MemberKey, OrderKey, Quote, Scenario, SeriesKey, Traded};
@@ -110,7 +112,7 @@ struct Parser {
     orders: Names<OrderKey>,
     /// The latest update of each quote, by the key of its bid.
     quotes: HashMap<OrderKey, Quote>,
-    firms: HashMap<String, MemberKey>,
+    firms: HashMap<String, FirmId>,
     ports: Vec<PortSettings>,
     risk_rules: HashMap<(RiskOwner, RiskScope), Vec<RiskRule>>,
     today: Date,

@@ -7,7 +7,7 @@ use legwork_core::{
 
 use super::Parser;
 use super::market::eastern;
-use super::setup::{CAPACITIES, ON_HALT, date};
+use super::setup::{CAPACITIES, date};
 use super::words::{Parsed, Words, choice, number, period, price, wrong};
 use crate::step::Step;
 use crate::{Action, MemberKey, OrderKey, OrderName, Quote, Traded};
@@ -23,7 +23,7 @@ const MTP_ACTIONS: &[(&str, MtpAction)] = &[
 ];
 const ORDER_OPTIONS: &str = "an order option: day, ioc, fok, gtc, gtd=, opg, post-only, iso, \
     multi-adjust, no-adjust, route, no-sum, expose, show=, stop=, min-qty=, mtp=, coa, no-coa, \
-    complex-only, drill-through=, on-halt=, respond=, capacity=, group=, attributed or quoting-port";
+    complex-only, drill-through=, respond=, capacity=, group=, attributed or quoting-port";
 const QUOTE_OPTIONS: &str = "a quote option: post-only, multi-adjust, no-adjust, mtp= or group=";
 const CROSS_OPTIONS: &str = "a cross option: agency=, contra=, split=, auto-match, last-priority, \
     iso, mtp= or attributed";
@@ -124,7 +124,6 @@ impl Parser {
             ("min-qty", Some(value)) => order.min_qty = Some(Qty(number(value)?)),
             ("mtp", Some(value)) => order.mtp = Some(mtp(value)?),
             ("drill-through", Some(value)) => order.drill_through = Some(price(value)?),
-            ("on-halt", Some(value)) => order.on_halt = Some(choice(value, ON_HALT)?),
             ("capacity", Some(value)) => order.sender.capacity = choice(value, CAPACITIES)?,
             ("group", Some(value)) => order.group = Some(GroupId(number(value)?)),
             ("attributed", None) => order.attribution.efid = true,

@@ -56,7 +56,7 @@ impl Parser {
             rules.retain(|rule| (rule.measure, rule.window) != (measure, window));
             rules.push(RiskRule { measure, limit, window });
         }
-        Ok(Step::Act(Action::Risk(member, RiskProfile { owner, scope, rules: rules.clone() })))
+        Ok(Step::Act(Action::Risk(RiskProfile { owner, scope, rules: rules.clone() })))
     }
 
     pub(super) fn risk_reset(&mut self, words: &mut Words) -> Parsed<Step> {

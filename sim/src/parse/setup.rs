@@ -22,7 +22,7 @@ pub(super) const CAPACITIES: &[(&str, Capacity)] = &[
     ("away-market-maker", Capacity::AwayMarketMaker),
     ("joint-back-office", Capacity::JointBackOffice),
 ];
-pub(super) const ON_HALT: &[(&str, OnHalt)] = &[("keep", OnHalt::Keep), ("cancel", OnHalt::Cancel)];
+const ON_HALT: &[(&str, OnHalt)] = &[("keep", OnHalt::Keep), ("cancel", OnHalt::Cancel)];
 
 pub(super) fn date(text: &str) -> Parsed<Date> {
     let date = legwork_text::date(text).map_err(|cause| format!("expected a date, but {cause}"))?;
@@ -136,8 +136,10 @@ impl Parser {
                 return wrong(&format!("at most {MAX_MEMBERS} members"), &name);
             }
             self.members.add(&name, key)?;
-            let founder = firm.clone().map_or(key, |firm| *self.firms.entry(firm).or_insert(key));
-            let firm = FirmId(founder.0 as u16);
+            // No firm's name has a space, so a member on its own joins no other.
+            let next = FirmId(self.firms.len() as u16);
+            let firm =
+                *self.firms.entry(firm.clone().unwrap_or(format!(" {name}"))).or_insert(next);
             self.scenario.members.push(Member { name, key, firm, capacity });
             self.ports.push(PortSettings::new(firm, PortKind::Order));
             ports.extend(self.ports_of(key));
