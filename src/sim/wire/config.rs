@@ -59,7 +59,7 @@ impl<'a> Logins<'a> {
             matching = {{ seed = 0, input-ring-kib = 128, output-ring-kib = 512 }}
             limits.orders = {orders}
             away = {{ lines = [{{ a = "127.0.0.1:0" }}], silence-ms = {forever_ms} }}
-            route = {{ address = "{route}", username = "SIM", password = "{PASSWORD}", silence-timeout-ms = 0 }}
+            route = {{ addresses = ["{route}"], username = "SIM", password = "{PASSWORD}", silence-timeout-ms = 0 }}
             boe.listen = "127.0.0.1:0"
             boe.max-connections = {connections}
             boe.silence-timeout-ms = 0

@@ -39,7 +39,7 @@ impl Rig {
         let config = Config::parse(&logins.config(&feeds.addresses(), away.address()?))?;
         let clock = ControlledClock::new(Scenario::START.0);
         let network = Network::open(&NetworkSettings::default())?;
-        let host = Host::new(Folder::fake(&FakeDisk::default()), network, clock.clock());
+        let host = Host::new(Folder::fake(&FakeDisk::new(0)), network, clock.clock());
         let mut wiring = Wiring::new(&config, host)?;
         let operator = Operator::new(&mut wiring);
         let venue = wiring.stepped()?;

@@ -41,7 +41,7 @@ impl Socket {
             Ok(_) if self.received.is_empty() => return Err(ErrorKind::UnexpectedEof.into()),
             _ => {}
         }
-        let whole = Frame::iter(&self.received).map(|frame| frame.bytes().len()).sum();
+        let whole: usize = Frame::iter(&self.received).map(|frame| frame.bytes().len()).sum();
         Ok(self.received.drain(..whole).collect())
     }
 }

@@ -1,0 +1,54 @@
+//! `legwork sim`, on the engine and on the wire.
+
+use std::path::Path;
+
+use crate::harness::{run, text};
+
+const SCENARIO: &str = "class XYZ rules=edgx tick=0.01
+series C50 XYZ 2027-03-19 50 call
+member MMA market-maker
+member F1 firm
+open
+a: MMA sell 30 C50 @ 1.05
+t: F1 buy 25 C50 @ 1.05
+";
+
+/// The exit status, the story and the errors.
+fn sim(flags: &[&str], last_line: &str) -> (Option<i32>, String, String) {
+    let folder = tempfile::tempdir().unwrap();
+    let file = folder.path().join("case.scn");
+    std::fs::write(&file, format!("{SCENARIO}{last_line}")).unwrap();
+    let output = run(&[&["sim"], flags, &[file.to_str().unwrap()]].concat());
+    (output.status.code(), text(&output.stdout), text(&output.stderr))
+}
+
+#[test]
+fn the_exit_status_tells_a_failed_expectation_from_an_unreadable_file() {
+    for flags in [&[][..], &["--wire"]] {
+        let (status, story, errors) = sim(flags, "expect a rests 5@1.05");
+        assert_eq!((status, &*errors), (Some(0), ""));
+        assert!(story.contains("t buys 25 C50 at 1.05 from a"), "{story}");
+
+        let (status, _, errors) = sim(flags, "expect a fills 30@1.05");
+        assert_eq!(status, Some(1));
+        assert!(errors.ends_with("case.scn:8: `expect a fills 30@1.05` failed: a has fills 25@1.05\n"), "{errors}");
+
+        let (status, _, errors) = sim(flags, "expect a fills lots");
+        assert_eq!(status, Some(2));
+        assert!(errors.contains("case.scn:8: expected a whole number"), "{errors}");
+    }
+    let missing = run(&["sim", "no-such-file.scn"]);
+    assert_eq!(missing.status.code(), Some(2));
+    assert!(text(&missing.stderr).starts_with("no-such-file.scn: "));
+}
+
+#[test]
+fn every_scenario_holds_on_the_wire() {
+    let scenarios = Path::new(env!("CARGO_MANIFEST_DIR")).join("scenarios");
+    let totals = |flags: &[&str]| {
+        let output = run(&[&["sim", "--quiet"], flags, &[scenarios.to_str().unwrap()]].concat());
+        assert!(output.status.success(), "{}", text(&output.stderr));
+        text(&output.stdout)
+    };
+    assert_eq!(totals(&["--wire"]), totals(&[]));
+}
