@@ -3,7 +3,7 @@
 //! A [`Scenario`] is parsed whole, then [`play`]ed on an [`Exchange`]: the engine itself
 //! ([`Direct`]), or a venue behind its sockets. One judge and one narrator serve both.
 //!
-//! ```no_run
+//! ```
 //! use legwork_sim::{Direct, Scenario, play};
 //!
 //! let scenario: Scenario = "

@@ -88,8 +88,9 @@ impl Engine {
         if matches!(course, Course::Auction) {
             self.check_stop_price(series, agency, stop)?;
             // (a)(3).
+            let is_small = |auction: &Auction| auction.bam.is_some() && auction.qty < SMALL;
             let running =
-                self.auctions_in(series.into()).iter().any(|&id| self.auctions[id].bam.is_some());
+                self.auctions_in(series.into()).iter().any(|&id| is_small(&self.auctions[id]));
             ensure(agency.qty >= SMALL || !running, Reason::AuctionRunning)?;
         }
         Ok((series, stop, course))

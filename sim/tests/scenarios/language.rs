@@ -12,7 +12,6 @@ v: F2 buy 5 V @ 0.50 no-coa
 ";
 
 #[test]
-#[ignore = "needs the engine"]
 fn a_false_expectation_fails_and_says_what_is_so() {
     for (claim, truth) in [
         ("t fills 20@1.11", "t has fills 20@1.10"),
@@ -43,7 +42,6 @@ fn a_false_expectation_fails_and_says_what_is_so() {
 }
 
 #[test]
-#[ignore = "needs the engine"]
 fn a_refusal_for_another_reason_or_after_a_fill_is_not_the_one_expected() {
     let lines = "a: F1 buy 1 C50 @ 1.005\nexpect a refused fat-finger\nexpect a refused off-tick
         b: F1 sell 20 C50 @ 1.00 ioc\nexpect b refused\nexpect b cancelled\nroute-reply b 1";
@@ -53,7 +51,6 @@ fn a_refusal_for_another_reason_or_after_a_fill_is_not_the_one_expected() {
 }
 
 #[test]
-#[ignore = "needs the engine"]
 fn each_fill_is_told_with_its_tier_and_rule() {
     let (_, story) = story(&format!("{SET_UP}{MARKET}").parse().unwrap());
     for sentence in [
@@ -66,7 +63,6 @@ fn each_fill_is_told_with_its_tier_and_rule() {
 }
 
 #[test]
-#[ignore = "needs the engine"]
 fn a_scenario_means_the_same_however_it_was_typed_and_saved() {
     let plain = format!(
         "{SET_UP}{MARKET}wait 0.1s\nexpect t fills 20@1.10\nexpect C50 bbo 1.00x10 1.10x15\n"

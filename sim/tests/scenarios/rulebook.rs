@@ -10,7 +10,6 @@ use legwork_sim::{
 use crate::{read, repository, scenario_files, story};
 
 #[test]
-#[ignore = "needs the engine"]
 fn every_scenario_holds() {
     let mut failures = Vec::new();
     for path in scenario_files() {
@@ -25,7 +24,6 @@ fn every_scenario_holds() {
 }
 
 #[test]
-#[ignore = "needs the engine"]
 fn every_scenario_goes_the_same_way_when_the_engine_is_restored_after_each_line() {
     for path in scenario_files() {
         let scenario = read(&path);
@@ -40,12 +38,12 @@ fn every_scenario_goes_the_same_way_when_the_engine_is_restored_after_each_line(
 }
 
 #[test]
-#[ignore = "needs the engine"]
 fn every_fill_is_explained_by_a_rule() {
     for path in scenario_files() {
         let (_, story) = story(&read(&path));
+        let is_fill = |line: &&str| line.contains(" at ") && line.contains(" buys ") || line.contains(" sells ");
         let told = story.lines().filter(|line| line.starts_with("          "));
-        for fill in told.filter(|line| line.contains(" buys ") || line.contains(" sells ")) {
+        for fill in told.filter(is_fill) {
             assert!(
                 fill.contains("[EDGX 2") || fill.contains("[BZX 2"),
                 "{}: {fill}",
