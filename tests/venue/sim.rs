@@ -31,7 +31,10 @@ fn the_exit_status_tells_a_failed_expectation_from_an_unreadable_file() {
 
         let (status, _, errors) = sim(flags, "expect a fills 30@1.05");
         assert_eq!(status, Some(1));
-        assert!(errors.ends_with("case.scn:8: `expect a fills 30@1.05` failed: a has fills 25@1.05\n"), "{errors}");
+        assert!(
+            errors.ends_with("case.scn:8: `expect a fills 30@1.05` failed: a has fills 25@1.05\n"),
+            "{errors}"
+        );
 
         let (status, _, errors) = sim(flags, "expect a fills lots");
         assert_eq!(status, Some(2));

@@ -59,7 +59,9 @@ impl Direct<'_> {
                 Command::Modify(modify)
             }
             _ => {
-                return Ok(action.operators_commands(scenario, |key| self.series.get(&key).copied()));
+                return Ok(
+                    action.operators_commands(scenario, |key| self.series.get(&key).copied())
+                );
             }
         };
         Ok(vec![command])

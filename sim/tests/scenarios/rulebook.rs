@@ -41,7 +41,9 @@ fn every_scenario_goes_the_same_way_when_the_engine_is_restored_after_each_line(
 fn every_fill_is_explained_by_a_rule() {
     for path in scenario_files() {
         let (_, story) = story(&read(&path));
-        let is_fill = |line: &&str| line.contains(" at ") && line.contains(" buys ") || line.contains(" sells ");
+        let is_fill = |line: &&str| {
+            line.contains(" at ") && line.contains(" buys ") || line.contains(" sells ")
+        };
         let told = story.lines().filter(|line| line.starts_with("          "));
         for fill in told.filter(is_fill) {
             assert!(
