@@ -10,4 +10,5 @@ mod reconfigure;
 mod sequencing;
 mod serve;
 mod stepped;
+mod sim;
 mod wireshark;

@@ -47,8 +47,8 @@ impl Rig {
         away.send_opra_to(address("away")?)?;
         let sessions = Sessions::new(address("boe")?);
         let mut rig = Self { venue, clock, operator, sessions, feeds, away };
-        rig.until("its start", |rig| rig.venue.status().is_ready() && rig.operator.has_route())?;
-        rig.start_day(Scenario::FIRST_DAY, Scenario::START)?;
+        rig.until("its start", |rig| rig.venue.status().is_ready())?;
+        rig.until("its login at the away exchange", |rig| rig.operator.has_route())?;
         Ok(rig)
     }
 
