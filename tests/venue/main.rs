@@ -9,6 +9,6 @@ mod kills;
 mod reconfigure;
 mod sequencing;
 mod serve;
-mod stepped;
 mod sim;
+mod stepped;
 mod wireshark;
