@@ -281,7 +281,12 @@ impl Engine {
     }
 
     /// Ends the BAM auctions and COAs that a simple order would post ahead of at `price`.
+    /// An order that is moving there from another price protects that price meanwhile.
     pub(crate) fn end_auctions_before_posting(&mut self, slot: Slot, price: Price) {
+        let moving = self.books[slot].displayed;
+        if moving {
+            self.link(slot);
+        }
         self.conclude_early(|engine, due| {
             let order = &engine.books[slot];
             let Some(watch) = engine.watches.get(&engine.market[order.series()]) else { return };
@@ -289,5 +294,9 @@ impl Engine {
             due.extend(watch.auctions.iter().filter(|&&id| engine.ends_bam(id, order, price)));
             due.extend(coas.filter(|&&id| engine.leg_order_ends_coa(id, order, price)));
         });
+        if moving && self.books[slot].is_live() {
+            self.unlink(slot);
+            self.books[slot].place = Place::Working;
+        }
     }
 }

@@ -47,6 +47,9 @@ impl Engine {
         let own_side = self.market[order.series()].national(side);
         let price =
             side.milder(side.bolder(price, own_side.unwrap_or(price)), self.exposed_reach(order));
+        // When the away market crosses an order of ours, that order still trades at its own price.
+        let own = self.market[order.series()].own(side.opposite());
+        let price = own.map_or(price, |own| side.milder(price, own));
         Deal { auction: Some(id), ..self.deal(order.instrument, side, price, TradeKind::Sum) }
     }
 

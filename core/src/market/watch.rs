@@ -27,6 +27,15 @@ pub(crate) struct Watch {
 }
 
 impl Watch {
+    /// Watches pass from series to series, so each has room for the usual needs of any.
+    fn new() -> Self {
+        Self {
+            auctions: Vec::with_capacity(4),
+            strategies: Vec::with_capacity(8),
+            ..Self::default()
+        }
+    }
+
     pub fn adjusted(&mut self, order: &Order) -> &mut Ladder {
         match order.handling {
             Handling::PostOnly => &mut self.behind_nbbo[order.side],
@@ -69,7 +78,7 @@ impl Watches {
 
     /// A series' watch, made if it has none. A freed watch is empty, and keeps its buffers.
     pub fn of(&mut self, series: &mut Series) -> &mut Watch {
-        let watch = *series.watch.get_or_insert_with(|| self.slab.reuse(Watch::default));
+        let watch = *series.watch.get_or_insert_with(|| self.slab.reuse(Watch::new));
         &mut self.slab[watch]
     }
 

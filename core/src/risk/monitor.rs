@@ -133,7 +133,8 @@ impl Monitors {
             RiskReset::Across(owner) => self.clear((owner, None)),
             RiskReset::Group(owner, group) => _ = self.locked_groups.remove(&(owner, group)),
             RiskReset::Everything(owner) => {
-                self.meters.retain(|key, _| key.0 != owner);
+                let owned = self.meters.iter_mut().filter(|(key, _)| key.0 == owner);
+                owned.flat_map(|(_, meters)| meters).for_each(RiskMeter::clear);
                 self.locked.retain(|key| key.0 != owner);
                 self.locked_groups.retain(|key| key.0 != owner);
             }

@@ -38,6 +38,10 @@ impl Engine {
         let restate_total = action(incoming) == Some(MtpAction::Decrement);
         for (slot, other, ends) in [(resting, incoming, oldest), (incoming, resting, newest)] {
             let contra = self.books[other].id;
+            // A response goes with the auction whose order has just been cancelled.
+            if !self.books[slot].is_live() {
+                continue;
+            }
             if ends {
                 self.cancel_against(slot, Reason::WouldWash, Some(contra));
             } else if decrement {

@@ -24,6 +24,10 @@ impl Engine {
             )?;
         }
         self.market[id].settings = settings.clone();
+        // Resting complex orders may be able to leg now.
+        for &series in &self.market[id].series {
+            self.watches.touch(series, &self.market[series]);
+        }
         Ok(())
     }
 

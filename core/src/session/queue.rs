@@ -1,9 +1,9 @@
 //! Orders that wait for an opening: rule 21.7(b), EDGX 21.20(c)(2)(A), BZX 21.18(c)(1).
 
-use std::collections::BTreeSet;
 use std::time::Duration;
 
-use serde::{Deserialize, Serialize};
+use rustc_hash::FxHashSet;
+use serde::{Deserialize, Serialize, Serializer};
 
 use super::equilibrium::Interest;
 use crate::book::{Place, Slot};
@@ -16,9 +16,18 @@ const INDICATIVE_PERIOD: Duration = Duration::from_secs(5);
 #[derive(Default, Serialize, Deserialize)]
 pub(crate) struct Queues {
     /// Instruments that have had orders queued since the last indicative prices.
-    waiting: BTreeSet<Instrument>,
+    #[serde(serialize_with = "in_order")]
+    waiting: FxHashSet<Instrument>,
+    #[serde(skip)]
+    to_indicate: Vec<Instrument>,
     #[serde(skip)]
     pub(super) interest: Interest,
+}
+
+fn in_order<S: Serializer>(waiting: &FxHashSet<Instrument>, to: S) -> Result<S::Ok, S::Error> {
+    let mut instruments: Vec<_> = waiting.iter().collect();
+    instruments.sort_unstable();
+    instruments.serialize(to)
 }
 
 impl Engine {
@@ -106,7 +115,9 @@ impl Engine {
 
     /// Publishes what each queue's opening would do now.
     pub(crate) fn indicate(&mut self) {
-        let mut waiting = std::mem::take(&mut self.queues.waiting);
+        let mut waiting = std::mem::take(&mut self.queues.to_indicate);
+        waiting.extend(self.queues.waiting.drain());
+        waiting.sort_unstable();
         waiting.retain(|&instrument| {
             let queuing = matches!(self.status(instrument), Some(Status::Queuing | Status::Halted));
             queuing && Side::BOTH.iter().any(|&side| !self.market.book(instrument)[side].is_empty())
@@ -133,7 +144,8 @@ impl Engine {
         if !waiting.is_empty() {
             self.set_timer(self.next_period(INDICATIVE_PERIOD), Timer::Indicate);
         }
-        self.queues.waiting = waiting;
+        self.queues.waiting.extend(waiting.drain(..));
+        self.queues.to_indicate = waiting;
     }
 }
 
