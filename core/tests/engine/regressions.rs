@@ -1,0 +1,141 @@
+//! Short cases of faults that random flow once found. Each passes the whole audit too.
+
+use legwork_core::Side::{Buy, Sell};
+use legwork_core::*;
+
+use crate::audit::audit;
+use crate::seeds::{Step, small_engine};
+
+const A: SeriesId = SeriesId(0);
+const B: SeriesId = SeriesId(1);
+const C: SeriesId = SeriesId(2);
+const SPREAD: StrategyId = StrategyId(0);
+
+/// An open class of three calls, and one strategy.
+struct Case {
+    steps: Vec<Step>,
+    engine: Engine,
+}
+
+impl Case {
+    fn new(settings: &[(&str, &str)], ratios: &[i32]) -> Self {
+        let mut case = Self { steps: Vec::new(), engine: small_engine() };
+        case.set_class(settings);
+        for number in 1..=3 {
+            let (root, expiry) = ("XYZ".parse().unwrap(), Date::new(2027, 3, 19).unwrap());
+            let contract =
+                Contract { root, expiry, strike: Price::cents(1_000 * number), right: Right::Call };
+            case.send(Command::ListSeries { symbol: Symbol::from_number(number as u64), contract });
+        }
+        case.send(Command::Open(Scope::All));
+        let legs = [A, B, C].into_iter().zip(ratios).map(|(series, &ratio)| Leg { series, ratio });
+        case.send(Command::CreateStrategy {
+            port: PortId(0),
+            efid: "F".parse().unwrap(),
+            legs: legs.collect(),
+        });
+        case
+    }
+
+    fn set_class(&mut self, settings: &[(&str, &str)]) -> &[Event] {
+        let settings = Box::new(ClassSettings::from_pairs(settings.iter().copied()).unwrap());
+        self.send(Command::SetClass { root: "XYZ".parse().unwrap(), settings })
+    }
+
+    fn send(&mut self, command: Command) -> &[Event] {
+        self.steps.push((Time(0), command.clone()));
+        audit(&self.steps);
+        self.engine.apply(Time(0), &command)
+    }
+
+    fn away(&mut self, series: SeriesId, bid: i64, ask: i64) -> &[Event] {
+        let [bid, ask] = [bid, ask].map(|cents| Some((Price::cents(cents), Qty(10))));
+        self.send(Command::Away { series, quote: Sides::new(bid, ask) })
+    }
+
+    /// A firm's order that starts no auction, unless `change` says otherwise.
+    fn order(
+        &mut self,
+        (side, qty, instrument, cents): (Side, u32, impl Into<Instrument>, i64),
+        change: impl FnOnce(&mut NewOrder),
+    ) -> &[Event] {
+        let sender =
+            Sender { port: PortId(0), efid: "F".parse().unwrap(), capacity: Capacity::Firm };
+        let id = OrderId::new(self.steps.len() as u64);
+        let mut order =
+            NewOrder::new(id, sender, instrument, side, Qty(qty), Some(Price::cents(cents)));
+        order.expose = Some(false);
+        change(&mut order);
+        self.send(Command::New(order))
+    }
+}
+
+fn plain(_: &mut NewOrder) {}
+
+fn auctioned(order: &mut NewOrder) {
+    order.expose = Some(true);
+}
+
+fn responds(order: &mut NewOrder) {
+    order.respond_to = Some(AuctionId::new(1));
+}
+
+fn prices(events: &[Event], instrument: impl Into<Instrument> + Copy) -> Vec<i64> {
+    let price = |event: &Event| match event {
+        Event::Trade(trade) if trade.instrument == instrument.into() => {
+            Some(trade.price.in_cents())
+        }
+        _ => None,
+    };
+    events.iter().filter_map(price).collect()
+}
+
+#[test]
+fn a_response_that_cancels_its_own_firms_auctioned_order_ends_once() {
+    for action in [MtpAction::CancelBoth, MtpAction::CancelOldest, MtpAction::Decrement] {
+        for (instrument, qty) in [(A.into(), 5), (A.into(), 2), (Instrument::from(SPREAD), 9)] {
+            let mtp = Some(Mtp { action, level: MtpLevel::Efid, group: None });
+            let mut case = Case::new(&[], &[1, -1]);
+            case.away(A, 90, 100);
+            case.order((Buy, 5, instrument, 100), |order| {
+                (order.expose, order.mtp) = (Some(true), mtp)
+            });
+            let events = case.order((Sell, qty, instrument, 100), |order| {
+                responds(order);
+                order.mtp = mtp;
+            });
+            assert!(prices(events, instrument).is_empty());
+        }
+    }
+}
+
+#[test]
+fn a_bid_that_is_moving_up_still_bounds_the_legs_of_the_auction_that_it_ends() {
+    let mut case = Case::new(&[], &[1, -1]);
+    case.away(A, 0, 110);
+    case.order((Buy, 5, A, 110), plain);
+    case.order((Sell, 5, B, 50), plain);
+    case.order((Buy, 5, SPREAD, 59), auctioned);
+    case.order((Sell, 5, SPREAD, 59), responds);
+    let events = case.away(A, 0, 0);
+    assert_eq!((prices(events, A), prices(events, B)), (vec![109], vec![50]));
+}
+
+#[test]
+fn a_class_that_starts_to_allow_legging_trades_what_rests() {
+    let mut case = Case::new(&[("max-legging-legs", "2")], &[1, -2, 1]);
+    case.order((Sell, 5, A, 200), plain);
+    case.order((Buy, 5, B, 100), plain);
+    case.order((Sell, 5, C, 50), plain);
+    case.order((Buy, 1, SPREAD, 50), plain);
+    assert_eq!(prices(case.set_class(&[]), SPREAD), [50]);
+}
+
+#[test]
+fn an_exposed_order_gets_our_displayed_price_when_the_away_market_crosses_it() {
+    let mut case = Case::new(&[], &[1, -1]);
+    case.order((Buy, 50, A, 130), plain);
+    case.away(A, 135, 140);
+    case.order((Sell, 9, A, 105), auctioned);
+    assert_eq!(prices(case.away(A, 105, 120), A), [130]);
+}
