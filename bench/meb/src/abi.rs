@@ -24,6 +24,17 @@ pub struct CancelMessage {
     pub(crate) sequence: u64,
 }
 
+/// One message of a run.
+#[repr(C, u8)]
+pub enum Message {
+    /// A new order.
+    New(OrderMessage) = 0,
+    /// A cancel.
+    Cancel(CancelMessage) = 1,
+    /// A modify.
+    Modify(OrderMessage) = 2,
+}
+
 #[derive(Clone, Copy)]
 pub(crate) enum Kind {
     OrderAck,
@@ -61,7 +72,7 @@ pub struct Report {
     padding: u64,
 }
 
-const _: () = assert!(size_of::<Report>() == 64 && size_of::<OrderMessage>() == 32);
+const _: () = assert!(size_of::<Report>() == 64 && size_of::<Message>() == 40);
 
 impl From<Outcome> for Report {
     #[inline]

@@ -1,5 +1,7 @@
 //! The benchmark's messages as commands, and the engine's events as its reports.
 
+use std::mem::ManuallyDrop;
+
 use legwork_core::{
     Capacity, ClassSettings, Command, Contract, Date, Efid, Engine, Event, FirmId, Limits,
     Liquidity, Modify, NewOrder, OrderId, OrderState, PortId, PortKind, PortSettings, Price, Qty,
@@ -49,36 +51,38 @@ impl Desk {
         Self { engine, sender: Sender { port: PORT, efid, capacity: Capacity::Firm }, outlet }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn new_order(&mut self, message: &OrderMessage) {
         let (id, limit) = (OrderId::new(message.id), Some(Price::cents(message.ticks)));
         let mut order =
             NewOrder::new(id, self.sender, SERIES, side(message.side), Qty(message.qty), limit);
         order.tif = if message.ioc == 0 { TimeInForce::Day } else { TimeInForce::Ioc };
-        self.apply(message.sequence, &Command::New(order), message.side);
+        self.apply(message.sequence, Command::New(order), message.side);
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn cancel(&mut self, message: &CancelMessage) {
         self.apply(
             message.sequence,
-            &Command::Cancel { order: OrderId::new(message.id), port: PORT },
+            Command::Cancel { order: OrderId::new(message.id), port: PORT },
             0,
         );
     }
 
     /// The benchmark gives a new open size. BOE, and so the engine, takes a new total.
-    #[inline]
+    #[inline(always)]
     pub fn modify(&mut self, message: &OrderMessage) {
         let id = OrderId::new(message.id);
         let filled = self.engine.order(id).map_or(Qty::ZERO, |order| order.qty - order.leaves);
         let modify =
             Modify::new(id, PORT, filled + Qty(message.qty), Some(Price::cents(message.ticks)));
-        self.apply(message.sequence, &Command::Modify(modify), message.side);
+        self.apply(message.sequence, Command::Modify(modify), message.side);
     }
 
     #[inline(always)]
-    fn apply(&mut self, sequence: u64, command: &Command, side: u8) {
+    fn apply(&mut self, sequence: u64, command: Command, side: u8) {
+        // None of the three commands owns memory.
+        let command = &ManuallyDrop::new(command);
         let report = |kind: Kind, order: OrderId, side: u16, price: Option<Price>, qty: Qty| {
             let ticks = price.map_or(0, Price::in_cents);
             Outcome {

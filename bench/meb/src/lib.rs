@@ -15,6 +15,7 @@ use std::ffi::c_void;
 use std::ptr;
 use std::sync::atomic::{AtomicPtr, Ordering::Relaxed};
 
+pub use abi::Message;
 use abi::{CancelMessage, OrderMessage, Transport};
 use desk::Desk;
 use legwork_core::Side;
@@ -67,6 +68,22 @@ extern "C" fn engine_on_cancel(message: &CancelMessage) {
 #[unsafe(no_mangle)]
 extern "C" fn engine_on_modify(message: &OrderMessage) {
     with_desk(|desk| desk.modify(message));
+}
+
+/// Takes a run of messages one by one, as the venue's matcher takes them from its ring.
+#[unsafe(no_mangle)]
+unsafe extern "C" fn engine_on_batch(messages: *const Message, count: u32) {
+    // SAFETY: the benchmark passes `count` valid messages.
+    let messages = unsafe { std::slice::from_raw_parts(messages, count as usize) };
+    with_desk(|desk| {
+        for message in messages {
+            match message {
+                Message::New(order) => desk.new_order(order),
+                Message::Cancel(cancel) => desk.cancel(cancel),
+                Message::Modify(modify) => desk.modify(modify),
+            }
+        }
+    });
 }
 
 #[unsafe(no_mangle)]

@@ -15,6 +15,7 @@ use crate::{
 /// `Quoted` that says so, or with a `Fill` that leaves nothing, which its legs' fills follow.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
+#[repr(u8)]
 pub enum Event {
     /// An order is live.
     Accepted(Accepted),

@@ -16,19 +16,19 @@ pub(crate) trait Key: Copy + PartialEq {
 
 /// Senders count their ids up, so the low bits spread them, and recent ones share cache lines.
 impl Key for OrderId {
-    #[inline]
+    #[inline(always)]
     fn of(order: &Order) -> Self {
         order.id
     }
-    #[inline]
+    #[inline(always)]
     fn hash(self) -> usize {
         (self.get() ^ self.get() >> 24) as usize
     }
-    #[inline]
+    #[inline(always)]
     fn next(order: &Order) -> Option<Slot> {
         order.next_by_id
     }
-    #[inline]
+    #[inline(always)]
     fn next_mut(order: &mut Order) -> &mut Option<Slot> {
         &mut order.next_by_id
     }
@@ -44,11 +44,11 @@ pub(crate) struct QuoteKey {
 
 /// One account's quotes in neighbouring series are neighbours here too.
 impl Key for QuoteKey {
-    #[inline]
+    #[inline(always)]
     fn of(order: &Order) -> Self {
         Self { account: order.account, instrument: order.instrument, side: order.side }
     }
-    #[inline]
+    #[inline(always)]
     fn hash(self) -> usize {
         let number = match self.instrument {
             Instrument::Series(series) => series.0,
@@ -57,11 +57,11 @@ impl Key for QuoteKey {
         let spread = u64::from(self.account.0).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32;
         (spread + u64::from(number) * 2 + self.side as u64) as usize
     }
-    #[inline]
+    #[inline(always)]
     fn next(order: &Order) -> Option<Slot> {
         order.next_by_quote
     }
-    #[inline]
+    #[inline(always)]
     fn next_mut(order: &mut Order) -> &mut Option<Slot> {
         &mut order.next_by_quote
     }
@@ -77,8 +77,13 @@ pub(crate) struct Index<K> {
     key: PhantomData<K>,
 }
 
-const FIRST_BUCKETS: usize = 1 << 15;
-const BUCKETS_PER_ORDER: usize = 2;
+const FIRST_BUCKETS: usize = 1 << 14;
+
+/// Each order met in a chain is a cache miss, so a table that fits in cache anyway is kept sparse.
+#[inline(always)]
+fn buckets_for(orders: usize) -> usize {
+    (orders * 2).max((orders * 8).min(1 << 18))
+}
 
 impl<K: Key> Index<K> {
     pub fn new() -> Self {
@@ -91,20 +96,17 @@ impl<K: Key> Index<K> {
     }
 
     pub fn reserve_total(&mut self, orders: usize) {
-        self.buckets.reserve_exact((orders * BUCKETS_PER_ORDER).saturating_sub(self.buckets.len()));
+        self.buckets.reserve_exact(buckets_for(orders).saturating_sub(self.buckets.len()));
     }
 
-    #[inline]
+    #[inline(always)]
     fn bucket(&self, key: K) -> usize {
         let bucket = key.hash() & self.mask;
-        std::hint::select_unpredictable(
-            bucket < self.buckets.len(),
-            bucket,
-            bucket & self.mask >> 1,
-        )
+        let unsplit = bucket & self.mask >> 1;
+        std::hint::select_unpredictable(bucket < self.buckets.len(), bucket, unsplit)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn find(&self, orders: &Slab<Order>, key: K) -> Option<Slot> {
         let mut slot = self.buckets[self.bucket(key)]?;
         while K::of(&orders[slot]) != key {
@@ -113,16 +115,16 @@ impl<K: Key> Index<K> {
         Some(slot)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn insert(&mut self, orders: &mut Slab<Order>, slot: Slot) {
         self.len += 1;
-        while self.buckets.len() < self.len * BUCKETS_PER_ORDER {
+        while self.buckets.len() < buckets_for(self.len) {
             self.split(orders);
         }
         self.chain(orders, slot);
     }
 
-    #[inline]
+    #[inline(always)]
     fn chain(&mut self, orders: &mut Slab<Order>, slot: Slot) {
         let order = &mut orders[slot];
         let bucket = self.bucket(K::of(order));
@@ -141,7 +143,7 @@ impl<K: Key> Index<K> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn remove(&mut self, orders: &mut Slab<Order>, slot: Slot) {
         self.len -= 1;
         let (bucket, after) = (self.bucket(K::of(&orders[slot])), K::next(&orders[slot]));

@@ -1,7 +1,10 @@
 //! Price levels in order.
 //!
 //! A shallow side is a short list. One that outgrows it gets a trie, in which finding, adding and
-//! removing a level take constant time. Memory follows the levels in use, not the price range.
+//! removing a level take constant time. A new best level stays in front of the trie until it is
+//! bettered, since most are gone again first. Memory follows the levels in use, not the price range.
+
+use std::cmp::Ordering;
 
 use super::trie::{NodeId, Tries};
 use super::{Idx, Slab, Slot};
@@ -21,19 +24,16 @@ pub(crate) struct Level {
     /// Where customers go ahead of others, the last of them.
     pub last_customer: Option<Slot>,
     key: u32,
-    /// In a list, the next level. In a trie, its leaf node.
-    link: Option<Idx<()>>,
+    /// Its leaf node, if it is in a trie.
+    leaf: Option<NodeId>,
+    /// The next level, if it is not.
+    next: Option<LevelId>,
 }
 
 impl Level {
     #[inline]
-    fn new(price: Price, key: u32, link: Option<Idx<()>>) -> Self {
-        Self { price, first: None, last: None, last_customer: None, key, link }
-    }
-
-    #[inline]
-    fn leaf(&self) -> NodeId {
-        self.link.expect("a level in a trie knows its leaf").cast()
+    fn new(price: Price, key: u32, leaf: Option<NodeId>, next: Option<LevelId>) -> Self {
+        Self { price, first: None, last: None, last_customer: None, key, leaf, next }
     }
 }
 
@@ -86,48 +86,64 @@ impl Levels {
     }
 
     /// The level at `price`. A new one is empty, and must be given an order.
-    #[inline]
+    #[inline(always)]
     pub fn find_or_add(&mut self, ladder: &mut Ladder, side: Side, price: Price) -> LevelId {
         let key = key(side, price);
-        let level = match ladder.trie {
-            Some(root) => self.in_trie(root, price, key),
-            None => self.in_list(ladder, price, key),
-        };
-        if ladder.best_price.is_none_or(|best| side.betters(price, best)) {
-            (ladder.best, ladder.best_price) = (Some(level), Some(price));
+        if let Some(id) = ladder.best {
+            let best = &self.slab[id];
+            match (key.cmp(&best.key), ladder.trie) {
+                (Ordering::Equal, _) => return id,
+                (Ordering::Greater, Some(root)) => return self.in_trie(root, id, price, key),
+                (Ordering::Greater, None) => return self.in_list(ladder, id, price, key),
+                (Ordering::Less, Some(root)) if best.leaf.is_none() => self.enter_trie(root, id),
+                (Ordering::Less, _) => {}
+            }
         }
+        let level = self.slab.insert(Level::new(price, key, None, ladder.best));
+        (ladder.best, ladder.best_price) = (Some(level), Some(price));
         level
     }
 
-    #[inline]
-    fn in_trie(&mut self, root: NodeId, price: Price, key: u32) -> LevelId {
+    /// A level behind `best`.
+    #[inline(always)]
+    fn in_trie(&mut self, root: NodeId, best: LevelId, price: Price, key: u32) -> LevelId {
         let leaf = self.tries.leaf(root, key);
-        self.tries.get(leaf, key).unwrap_or_else(|| {
-            let level = self.slab.insert(Level::new(price, key, Some(leaf.cast())));
-            self.tries.set(leaf, key, level);
-            level
-        })
-    }
-
-    #[inline]
-    fn in_list(&mut self, ladder: &mut Ladder, price: Price, key: u32) -> LevelId {
-        let (mut before, mut after, mut passed) = (None, ladder.best, 0);
-        while let Some(level) = after.filter(|&level| self.slab[level].key <= key) {
-            if self.slab[level].key == key {
-                return level;
-            }
-            passed += 1;
-            if passed == MOST_LISTED {
-                let root = self.build_trie(ladder);
-                return self.in_trie(root, price, key);
-            }
-            (before, after) = (after, self.slab[level].link.map(Idx::cast));
+        if let Some(level) = self.tries.get(leaf, key) {
+            return level;
         }
-        let level = self.slab.insert(Level::new(price, key, after.map(Idx::cast)));
-        if let Some(before) = before {
-            self.slab[before].link = Some(level.cast());
+        let level = self.slab.insert(Level::new(price, key, Some(leaf), None));
+        self.tries.set(leaf, key, level);
+        let Level { leaf, next, .. } = self.slab[best];
+        if leaf.is_none() && next.is_none_or(|next| key < self.slab[next].key) {
+            self.slab[best].next = Some(level);
         }
         level
+    }
+
+    #[inline(never)]
+    fn in_list(&mut self, ladder: &mut Ladder, best: LevelId, price: Price, key: u32) -> LevelId {
+        let mut before = best;
+        for _ in 0..MOST_LISTED {
+            let next = self.slab[before].next;
+            match next.map(|next| (next, self.slab[next].key.cmp(&key))) {
+                Some((next, Ordering::Less)) => before = next,
+                Some((next, Ordering::Equal)) => return next,
+                _ => {
+                    let level = self.slab.insert(Level::new(price, key, None, next));
+                    return *self.slab[before].next.insert(level);
+                }
+            }
+        }
+        let root = self.build_trie(ladder);
+        self.in_trie(root, best, price, key)
+    }
+
+    #[inline(never)]
+    fn enter_trie(&mut self, root: NodeId, id: LevelId) {
+        let level = &mut self.slab[id];
+        let leaf = self.tries.leaf(root, level.key);
+        self.tries.set(leaf, level.key, id);
+        (level.leaf, level.next) = (Some(leaf), None);
     }
 
     #[cold]
@@ -135,35 +151,40 @@ impl Levels {
         let root = self.tries.new_node();
         let mut next = ladder.best;
         while let Some(level) = next {
-            let key = self.slab[level].key;
-            let leaf = self.tries.leaf(root, key);
-            self.tries.set(leaf, key, level);
-            next = self.slab[level].link.replace(leaf.cast()).map(Idx::cast);
+            next = self.slab[level].next;
+            self.enter_trie(root, level);
         }
         *ladder.trie.insert(root)
     }
 
     /// The next level, less aggressive.
-    #[inline]
+    #[inline(always)]
     pub fn after(&self, ladder: &Ladder, level: LevelId) -> Option<LevelId> {
         let level = &self.slab[level];
-        match ladder.trie {
-            Some(root) => self.tries.after(root, level.leaf(), level.key),
-            None => level.link.map(Idx::cast),
+        match level.leaf.zip(ladder.trie) {
+            Some((leaf, root)) => self.tries.after(root, leaf, level.key),
+            None => level.next,
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn remove(&mut self, ladder: &mut Ladder, level: LevelId) {
-        if ladder.best == Some(level) {
+        let best = ladder.best.expect("the level is in the ladder");
+        if best == level {
             ladder.best = self.after(ladder, level);
             ladder.best_price = ladder.best.map(|best| self.slab[best].price);
+        } else if self.slab[best].next == Some(level) {
+            self.slab[best].next = self.after(ladder, level);
         } else if ladder.trie.is_none() {
             self.unlist(ladder, level);
         }
         if let Some(root) = ladder.trie {
-            self.tries.remove(root, self.slab[level].leaf(), self.slab[level].key);
+            let Level { leaf, key, .. } = self.slab[level];
+            if let Some(leaf) = leaf {
+                self.tries.remove(root, leaf, key);
+            }
             if ladder.is_empty() {
+                self.tries.free_root(root);
                 ladder.trie = None;
             }
         }
@@ -171,11 +192,11 @@ impl Levels {
     }
 
     /// Takes a level that is not the best out of a list, unless the list is too long to search.
+    #[inline(never)]
     fn unlist(&mut self, ladder: &mut Ladder, level: LevelId) {
-        let listed = std::iter::successors(ladder.best, |&level| self.after(ladder, level));
-        let before = listed.take(MOST_LISTED).find(|&at| self.slab[at].link == Some(level.cast()));
-        match before {
-            Some(before) => self.slab[before].link = self.slab[level].link,
+        let listed = std::iter::successors(ladder.best, |&level| self.slab[level].next);
+        match listed.take(MOST_LISTED).find(|&at| self.slab[at].next == Some(level)) {
+            Some(before) => self.slab[before].next = self.slab[level].next,
             None => _ = self.build_trie(ladder),
         }
     }

@@ -27,7 +27,7 @@ pub(crate) trait Chain {
 pub(crate) struct Ranked;
 
 impl Chain for Ranked {
-    #[inline]
+    #[inline(always)]
     fn link(books: &mut Books, slot: Slot) -> &mut Link {
         &mut books[slot].link
     }
@@ -71,22 +71,22 @@ impl Books {
         self.levels.reserve_total(orders);
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn order_count(&self) -> usize {
         self.orders.len()
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn find(&self, id: OrderId) -> Option<Slot> {
         self.by_id.find(&self.orders, id)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn find_quote(&self, key: QuoteKey) -> Option<Slot> {
         self.quotes.find(&self.orders, key)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn insert(&mut self, order: Order) -> Slot {
         let slot = self.orders.insert(order);
         self.by_id.insert(&mut self.orders, slot);
@@ -97,10 +97,10 @@ impl Books {
     }
 
     /// Ends an order that is in no queue.
-    #[inline]
+    #[inline(always)]
     pub fn free(&mut self, slot: Slot) {
         let order = &mut self.orders[slot];
-        order.leaves = Qty::ZERO;
+        (order.leaves, order.place, order.displayed) = (Qty::ZERO, Place::Working, false);
         if let Some(extra) = order.extra.take() {
             self.extras.free(extra);
         }
@@ -111,7 +111,7 @@ impl Books {
         self.orders.free(slot);
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn extra(&self, slot: Slot) -> &Extra {
         self[slot].extra.map_or(&Extra::NONE, |extra| &self.extras[extra])
     }
@@ -122,7 +122,7 @@ impl Books {
     }
 
     /// Puts an order last at `price`, or with `as_customer`, last of the customers in front.
-    #[inline]
+    #[inline(always)]
     pub fn enqueue<C: Chain>(
         &mut self,
         ladder: &mut Ladder,
@@ -144,7 +144,7 @@ impl Books {
         *C::link(self, slot) = Link { level: Some(id), ahead, behind };
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn dequeue<C: Chain>(&mut self, ladder: &mut Ladder, slot: Slot) {
         let Link { level, ahead, behind } = *C::link(self, slot);
         let id = level.expect("the order is in a queue");
@@ -180,12 +180,12 @@ impl Books {
         self.levels(ladder).take_while(move |level| side.reaches(level.1, price))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn level_after(&self, ladder: &Ladder, level: LevelId) -> Option<LevelId> {
         self.levels.after(ladder, level)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn price_of(&self, level: LevelId) -> Price {
         self.levels[level].price
     }
@@ -196,7 +196,7 @@ impl Books {
     }
 
     /// The orders of a [`Ranked`] level, in the order of its queue.
-    #[inline]
+    #[inline(always)]
     pub fn queue(&self, level: LevelId) -> impl Iterator<Item = Slot> {
         std::iter::successors(self.levels[level].first, |&slot| self[slot].link.behind)
     }
@@ -212,7 +212,7 @@ impl Books {
     }
 
     /// Whether a customer stands in front at the best price.
-    #[inline]
+    #[inline(always)]
     pub fn customer_in_front(&self, ladder: &Ladder) -> bool {
         ladder.best().is_some_and(|level| self.levels[level].last_customer.is_some())
     }
@@ -225,14 +225,14 @@ impl Books {
 
 impl Index<Slot> for Books {
     type Output = Order;
-    #[inline]
+    #[inline(always)]
     fn index(&self, slot: Slot) -> &Order {
         &self.orders[slot]
     }
 }
 
 impl IndexMut<Slot> for Books {
-    #[inline]
+    #[inline(always)]
     fn index_mut(&mut self, slot: Slot) -> &mut Order {
         &mut self.orders[slot]
     }

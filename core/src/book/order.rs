@@ -99,7 +99,7 @@ pub(crate) enum Origin {
 }
 
 impl Order {
-    #[inline]
+    #[inline(always)]
     pub fn new(new: &NewOrder, firm: FirmId, account: AccountId, origin: Origin) -> Self {
         let cap = new.limit.unwrap_or(market_price(new.side));
         Self {
@@ -135,24 +135,24 @@ impl Order {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn is_live(&self) -> bool {
         !self.leaves.is_zero()
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn is_customer(&self) -> bool {
         self.sender.capacity.is_customer()
     }
 
     /// Its limit, or for a market order a price beyond every limit.
-    #[inline]
+    #[inline(always)]
     pub fn full_reach(&self) -> Price {
         self.limit.unwrap_or(market_price(self.side))
     }
 
     /// The series of a simple order.
-    #[inline]
+    #[inline(always)]
     pub fn series(&self) -> SeriesId {
         match self.instrument {
             Instrument::Series(series) => series,
@@ -161,7 +161,7 @@ impl Order {
     }
 
     /// The strategy of a complex order.
-    #[inline]
+    #[inline(always)]
     pub fn strategy(&self) -> StrategyId {
         match self.instrument {
             Instrument::Strategy(strategy) => strategy,
@@ -171,7 +171,7 @@ impl Order {
 }
 
 /// Where market orders rank in a queue: ahead of every limit.
-#[inline]
+#[inline(always)]
 fn market_price(side: Side) -> Price {
     (Price::MAX + Price::CENT) * side.sign()
 }

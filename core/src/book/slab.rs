@@ -10,19 +10,19 @@ pub(crate) struct Idx<T>(NonZeroU32, PhantomData<fn() -> T>);
 
 impl<T> Idx<T> {
     /// The same position in a slab of another type.
-    #[inline]
+    #[inline(always)]
     pub fn cast<U>(self) -> Idx<U> {
         Idx(self.0, PhantomData)
     }
 
-    #[inline]
+    #[inline(always)]
     fn position(self) -> usize {
         self.0.get() as usize - 1
     }
 }
 
 impl<T> Clone for Idx<T> {
-    #[inline]
+    #[inline(always)]
     fn clone(&self) -> Self {
         *self
     }
@@ -31,7 +31,7 @@ impl<T> Clone for Idx<T> {
 impl<T> Copy for Idx<T> {}
 
 impl<T> PartialEq for Idx<T> {
-    #[inline]
+    #[inline(always)]
     fn eq(&self, other: &Self) -> bool {
         self.0 == other.0
     }
@@ -57,13 +57,13 @@ impl<T> Slab<T> {
     }
 
     /// The number of values in use.
-    #[inline]
+    #[inline(always)]
     pub fn len(&self) -> usize {
         self.values.len() - self.free.len()
     }
 
     /// A place that holds whatever was freed there, or else `fresh()`.
-    #[inline]
+    #[inline(always)]
     pub fn reuse(&mut self, fresh: impl FnOnce() -> T) -> Idx<T> {
         match self.free.pop() {
             Some(idx) => idx,
@@ -71,21 +71,24 @@ impl<T> Slab<T> {
         }
     }
 
-    #[inline]
-    pub fn insert(&mut self, value: T) -> Idx<T> {
-        let Some(idx) = self.free.pop() else { return self.grow(value) };
+    #[inline(always)]
+    pub fn insert(&mut self, value: T) -> Idx<T>
+    where
+        T: Copy,
+    {
+        let idx = self.reuse(|| value);
         self[idx] = value;
         idx
     }
 
-    #[inline]
+    #[inline(always)]
     fn grow(&mut self, value: T) -> Idx<T> {
         self.values.push(value);
         let number = u32::try_from(self.values.len()).ok().and_then(NonZeroU32::new);
         Idx(number.expect("limits keep a slab within 32 bits"), PhantomData)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn free(&mut self, idx: Idx<T>) {
         self.free.push(idx);
     }
@@ -98,14 +101,14 @@ impl<T> Slab<T> {
 
 impl<T> Index<Idx<T>> for Slab<T> {
     type Output = T;
-    #[inline]
+    #[inline(always)]
     fn index(&self, idx: Idx<T>) -> &T {
         &self.values[idx.position()]
     }
 }
 
 impl<T> IndexMut<Idx<T>> for Slab<T> {
-    #[inline]
+    #[inline(always)]
     fn index_mut(&mut self, idx: Idx<T>) -> &mut T {
         &mut self.values[idx.position()]
     }

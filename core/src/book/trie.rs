@@ -13,7 +13,7 @@ pub(crate) struct Node {
 /// How far each layer above the lowest shifts a key.
 const SHIFTS: [u32; 3] = [18, 12, 6];
 
-#[inline]
+#[inline(always)]
 fn digit(key: u32, shift: u32) -> usize {
     (key >> shift & 63) as usize
 }
@@ -21,25 +21,25 @@ fn digit(key: u32, shift: u32) -> usize {
 impl Node {
     const EMPTY: Self = Self { used: 0, children: [None; 64] };
 
-    #[inline]
+    #[inline(always)]
     fn set(&mut self, digit: usize, child: Idx<()>) {
         self.used |= 1 << digit;
         self.children[digit] = Some(child);
     }
 
-    #[inline]
+    #[inline(always)]
     fn clear(&mut self, digit: usize) {
         self.used &= !(1 << digit);
         self.children[digit] = None;
     }
 
     /// The first child among the bits of `mask`.
-    #[inline]
+    #[inline(always)]
     fn first(&self, mask: u64) -> Option<Idx<()>> {
         *self.children.get((self.used & mask).trailing_zeros() as usize)?
     }
 
-    #[inline]
+    #[inline(always)]
     fn after(&self, digit: usize) -> Option<Idx<()>> {
         self.first(!1 << digit)
     }
@@ -54,18 +54,22 @@ impl Tries {
     }
 
     /// A node is freed only when empty, so a reused one needs no clearing.
-    #[inline]
+    #[inline(always)]
     pub fn new_node(&mut self) -> NodeId {
         self.0.reuse(|| Node::EMPTY)
     }
 
     /// The lowest node on the way to `key`, made if need be.
-    #[inline]
+    #[inline(always)]
     pub fn leaf(&mut self, root: NodeId, key: u32) -> NodeId {
-        SHIFTS.iter().fold(root, |node, &shift| match self.0[node].children[digit(key, shift)] {
-            Some(child) => child.cast(),
-            None => self.add_child(node, digit(key, shift)),
-        })
+        let mut node = root;
+        for shift in SHIFTS {
+            node = match self.0[node].children[digit(key, shift)] {
+                Some(child) => child.cast(),
+                None => self.add_child(node, digit(key, shift)),
+            };
+        }
+        node
     }
 
     #[inline(never)]
@@ -75,18 +79,22 @@ impl Tries {
         child
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn get(&self, leaf: NodeId, key: u32) -> Option<LevelId> {
         self.0[leaf].children[digit(key, 0)].map(Idx::cast)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn set(&mut self, leaf: NodeId, key: u32, level: LevelId) {
         self.0[leaf].set(digit(key, 0), level.cast());
     }
 
-    /// Removes a key. The last one takes the root with it.
-    #[inline]
+    /// Frees a trie that has no key.
+    pub fn free_root(&mut self, root: NodeId) {
+        self.0.free(root);
+    }
+
+    #[inline(always)]
     pub fn remove(&mut self, root: NodeId, leaf: NodeId, key: u32) {
         let node = &mut self.0[leaf];
         node.clear(digit(key, 0));
@@ -100,7 +108,7 @@ impl Tries {
         self.0.free(leaf);
         for (node, shift) in self.path(root, key).into_iter().zip(SHIFTS).rev() {
             self.0[node].clear(digit(key, shift));
-            if self.0[node].used != 0 {
+            if self.0[node].used != 0 || node == root {
                 break;
             }
             self.0.free(node);
@@ -108,7 +116,7 @@ impl Tries {
     }
 
     /// The nodes above the leaf of a key that is present.
-    #[inline]
+    #[inline(always)]
     fn path(&self, root: NodeId, key: u32) -> [NodeId; 3] {
         let child = |node: NodeId, shift| {
             self.0[node].children[digit(key, shift)].expect("the key is present").cast()
@@ -118,7 +126,7 @@ impl Tries {
     }
 
     /// The level with the next key above one that is present.
-    #[inline]
+    #[inline(always)]
     pub fn after(&self, root: NodeId, leaf: NodeId, key: u32) -> Option<LevelId> {
         self.0[leaf].after(digit(key, 0)).or_else(|| self.in_later_leaf(root, key)).map(Idx::cast)
     }

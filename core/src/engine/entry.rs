@@ -4,8 +4,7 @@ use super::Timer;
 use crate::book::{Order, Origin, Place, QuoteKey, Slot};
 use crate::simple::Arrival;
 use crate::{
-    Accepted, Attribution, Engine, Event, Instrument, NewOrder, PortKind, Reason, Status,
-    TimeInForce, ensure,
+    Accepted, Engine, Event, Instrument, NewOrder, PortKind, Reason, Status, TimeInForce, ensure,
 };
 
 impl Engine {
@@ -145,14 +144,15 @@ impl Engine {
 
 impl NewOrder {
     /// Whether it needs an `Extra`.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn has_rare_instructions(&self) -> bool {
         self.reserve.is_some()
             | self.stop.is_some()
             | self.min_qty.is_some()
             | self.on_halt.is_some()
             | self.drill_through.is_some()
-            | (self.attribution != Attribution::default())
+            | self.attribution.efid
+            | self.attribution.client.is_some()
             | matches!(self.tif, TimeInForce::Fok | TimeInForce::Gtd(_))
     }
 }

@@ -1,8 +1,10 @@
 //! One matching unit: its state, and the way of a command through it.
 
 mod entry;
+mod events;
 mod execute;
 mod modify;
+mod passive;
 mod place;
 mod query;
 mod snapshot;
@@ -11,6 +13,7 @@ mod timers;
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
+use self::events::Events;
 pub(crate) use self::execute::{Deal, Party};
 pub(crate) use self::timers::Timer;
 use self::timers::Timers;
@@ -65,7 +68,7 @@ pub struct Engine {
     timers: Timers,
 
     // The rest holds nothing between commands, but for the last events.
-    pub(crate) events: Vec<Event>,
+    events: Events,
     pub(crate) allocator: Allocator,
     /// Reserve orders whose displayed size has just run out.
     pub(crate) to_refill: Vec<Slot>,
@@ -128,7 +131,7 @@ impl Engine {
             queues: Queues::default(),
             complex: ComplexDesk::default(),
             timers: Timers::new(),
-            events: Vec::with_capacity(USUAL_EVENTS),
+            events: Events::with_capacity(USUAL_EVENTS),
             allocator: Allocator::new(),
             to_refill: Vec::with_capacity(USUAL_EVENTS),
             lists: Lists((0..4).map(|_| Vec::with_capacity(USUAL_EVENTS)).collect()),
@@ -144,18 +147,21 @@ impl Engine {
 
     /// Fires what is due by `time`, then applies the command, and returns all that happened.
     /// A `time` before the last command's counts as the same instant.
-    #[inline]
+    #[inline(always)]
     pub fn apply(&mut self, time: Time, command: &Command) -> &[Event] {
         self.events.clear();
         if self.timers.next().is_some_and(|deadline| deadline <= time) {
             self.run_timers(time);
         }
         self.now = self.now.max(time);
-        match command {
-            Command::New(order) => self.new_order(order),
-            Command::Cancel { order, port } => self.cancel_request(*order, *port),
-            Command::Modify(modify) => self.modify(modify),
-            _ => self.dispatch(command),
+        let done = match command {
+            Command::New(order) => self.new_passive(order),
+            Command::Cancel { order, port } => self.cancel_plain(*order, *port),
+            Command::Modify(modify) => self.modify_passive(modify),
+            _ => false,
+        };
+        if !done {
+            self.dispatch(command);
         }
         if self.watches.any_changed() {
             self.settle();
@@ -173,7 +179,10 @@ impl Engine {
 
     fn carry_out(&mut self, command: &Command) -> Result<(), Reason> {
         match *command {
-            Command::Tick | Command::New(_) | Command::Cancel { .. } | Command::Modify(_) => {}
+            Command::Tick => {}
+            Command::New(ref order) => self.new_order(order),
+            Command::Cancel { order, port } => self.cancel_request(order, port),
+            Command::Modify(ref modify) => self.modify(modify),
             Command::Quote(ref update) => self.update_quotes(update),
             Command::Cross(ref cross) => self.new_cross(cross),
             Command::MassCancel(ref request) => self.mass_cancel(request),
@@ -208,8 +217,7 @@ impl Engine {
             Command::SetLimits(limits) => self.set_limits(limits),
             Command::Seed(seed) => self.counters.random = seed,
             Command::Amend(ref amendments) => {
-                self.events
-                    .extend(amendments.iter().map(|one| Event::Amended(Box::new(one.clone()))));
+                amendments.iter().for_each(|one| self.emit(Event::Amended(Box::new(one.clone()))));
             }
         }
         Ok(())
@@ -233,7 +241,7 @@ impl Engine {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn emit(&mut self, event: Event) {
         self.events.push(event);
     }

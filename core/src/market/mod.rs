@@ -15,7 +15,7 @@ pub(crate) use self::watch::{Watch, Watches};
 use crate::book::{Idx, Ladder};
 use crate::complex::Shape;
 use crate::{
-    AuctionId, ClassSettings, Contract, Instrument, Legs, Price, Qty, Reason, Root, Scope,
+    AuctionId, ClassSettings, Contract, Instrument, Legs, Price, Qty, Reason, Right, Root, Scope,
     SeriesId, Side, Sides, Status, StrategyId, Symbol, Time,
 };
 
@@ -68,7 +68,8 @@ pub(crate) struct Series {
     pub watch: Option<Idx<Watch>>,
     pub class: ClassId,
     pub status: Status,
-    pub listed: bool,
+    /// Call or put, until it is delisted.
+    pub listed: Option<Right>,
 }
 
 const _: () = assert!(size_of::<Series>() == 64);
@@ -194,7 +195,11 @@ impl Market {
     }
 
     pub fn series_ids(&self) -> impl Iterator<Item = SeriesId> {
-        self.series.iter().zip(0..).filter(|(series, _)| series.listed).map(|(_, n)| SeriesId(n))
+        self.series
+            .iter()
+            .zip(0..)
+            .filter(|(series, _)| series.listed.is_some())
+            .map(|(_, n)| SeriesId(n))
     }
 
     pub fn strategy_ids(&self) -> impl Iterator<Item = StrategyId> {
@@ -231,6 +236,11 @@ impl Market {
     }
 
     #[inline]
+    pub fn get_series(&self, series: SeriesId) -> Option<&Series> {
+        self.series.get(series.0 as usize)
+    }
+
+    #[inline]
     pub fn terms(&self, series: SeriesId) -> &Terms {
         &self.terms[series.0 as usize]
     }
@@ -244,7 +254,7 @@ impl Market {
     pub fn lookup(&self, instrument: Instrument) -> Result<(ClassId, Status), Reason> {
         let found = match instrument {
             Instrument::Series(id) => {
-                self.series.get(id.0 as usize).map(|one| (one.listed, one.class, one.status))
+                self.get_series(id).map(|one| (one.listed.is_some(), one.class, one.status))
             }
             Instrument::Strategy(id) => {
                 self.strategies.get(id.0 as usize).map(|one| (one.listed, one.class, one.status))
@@ -320,7 +330,15 @@ impl Market {
         let session = self[class].session;
         let (book, away, away_size) = Default::default();
         let status = session.status();
-        let series = Series { book, away, away_size, watch: None, class, status, listed: true };
+        let series = Series {
+            book,
+            away,
+            away_size,
+            watch: None,
+            class,
+            status,
+            listed: Some(contract.right),
+        };
         put(&mut self.series, id.0, series);
         put(&mut self.terms, id.0, Terms { contract, symbol, session, close: None });
         self[class].series.push(id);
@@ -344,14 +362,16 @@ impl Market {
             remove(&mut self.lookups.contracts, hash(contract), id);
             remove(&mut self.lookups.symbols, hash(symbol), id);
             self.lookups.uses.remove(&id);
-            self[id].listed = false;
+            self[id].listed = None;
             self.series_numbers.retire(id.0);
             classes.push(self[id].class.0);
         }
         classes.sort_unstable();
         classes.dedup();
         for class in classes {
-            self.classes[usize::from(class)].series.retain(|id| self.series[id.0 as usize].listed);
+            self.classes[usize::from(class)]
+                .series
+                .retain(|id| self.series[id.0 as usize].listed.is_some());
         }
     }
 

@@ -22,7 +22,7 @@ impl Engine {
         Ok((class, status))
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn check_id(&self, id: OrderId) -> Result<(), Reason> {
         ensure(id < OrderId::FIRST_DISPLAY && self.books.find(id).is_none(), Reason::DuplicateId)?;
         ensure(self.books.order_count() < self.limits.orders as usize, Reason::BookFull)

@@ -29,6 +29,15 @@ pub(crate) struct Port {
     pub open_orders: u32,
 }
 
+impl Port {
+    /// Whether it is an order port with room, that does not look for duplicates.
+    #[inline]
+    pub fn takes_orders_unchecked(&self) -> bool {
+        let PortSettings { kind, max_open_orders, ref duplicates, .. } = self.settings;
+        kind == PortKind::Order && self.open_orders < max_open_orders && duplicates.is_none()
+    }
+}
+
 #[derive(Default, Serialize, Deserialize)]
 pub(crate) struct Members {
     ports: Vec<Port>,
@@ -82,12 +91,13 @@ impl Members {
         (port.settings, port.is_set) = (settings, true);
     }
 
+    #[inline]
     pub fn port(&self, port: PortId) -> Option<&Port> {
         self.ports.get(usize::from(port.0))
     }
 
     /// The account, opened if it is new.
-    #[inline]
+    #[inline(always)]
     pub fn account(&mut self, sender: Sender, underlying: UnderlyingId) -> AccountId {
         let key = key(sender.port, sender.efid, underlying);
         match self.recent {
@@ -131,7 +141,7 @@ impl Members {
         std::iter::successors(self[id].newest, |&slot| books[slot].older)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn add_order(&mut self, books: &mut Books, slot: Slot) {
         let order = &mut books[slot];
         self.ports[usize::from(order.sender.port.0)].open_orders +=
@@ -142,7 +152,7 @@ impl Members {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn remove_order(&mut self, books: &mut Books, slot: Slot) {
         let order = &books[slot];
         self.ports[usize::from(order.sender.port.0)].open_orders -=

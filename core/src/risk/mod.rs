@@ -9,7 +9,7 @@ mod mtp;
 mod purge;
 
 pub(crate) use duplicates::Duplicates;
-pub(crate) use members::{AccountId, Members};
+pub(crate) use members::{AccountId, Members, Port};
 pub use meter::{RiskMeter, Usage};
 pub(crate) use monitor::Monitors;
 pub(crate) use mtp::same_party;

@@ -40,7 +40,7 @@ impl Engine {
         let known = self.market.find_symbol(symbol).or(self.market.find_contract(&contract));
         ensure(known.is_none(), Reason::AlreadyListed)?;
         let id = self.market.add_series(class, symbol, contract);
-        self.events.extend(self.series(id).map(Event::SeriesListed));
+        self.emit(Event::SeriesListed(self.series(id).expect("it is listed")));
         self.emit(Event::Status { instrument: id.into(), status: self.market[id].status });
         Ok(())
     }

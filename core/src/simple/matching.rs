@@ -37,7 +37,7 @@ impl Engine {
             order.lifetime = Lifetime::Ioc;
         }
         // Most orders meet nothing and concern nobody.
-        let passive = national.is_none_or(|national| !side.reaches(cap, national));
+        let passive = side.falls_short(cap, national);
         if passive && order.lifetime != Lifetime::Ioc && series.watch.is_none() {
             order.iso = false;
             return self.post(slot, cap);

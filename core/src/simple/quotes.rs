@@ -71,6 +71,9 @@ impl Engine {
         if old.is_some_and(|old| self.books[old].origin != Origin::Quote) {
             return self.answer(update, at, None, QuoteResult::Rejected(Reason::AlreadyQuoted));
         }
+        if old.is_some_and(|old| self.requote_passive(update, at, old)) {
+            return;
+        }
         let result = if entry.qty.is_zero() {
             QuoteResult::Cancelled
         } else {
@@ -84,6 +87,22 @@ impl Engine {
         if let Some(old) = old {
             self.retire(old);
         }
+    }
+
+    /// The short way for a quote that only moves, and meets nothing.
+    #[inline(always)]
+    fn requote_passive(&mut self, update: &QuoteUpdate, at: usize, slot: Slot) -> bool {
+        let (QuoteEntry { price, qty, .. }, quote) = (update.entries[at], &self.books[slot]);
+        let moves = (quote.limit != Some(price) || qty > quote.leaves)
+            && (quote.sender, quote.handling, quote.adjust)
+                == (update.sender, handling(update), update.adjust)
+            && (quote.mtp, quote.group) == (update.mtp, update.group);
+        let Some(in_front) = moves.then(|| self.may_move(slot, price, qty)).flatten() else {
+            return false;
+        };
+        self.answer(update, at, Some(slot), QuoteResult::Replaced { may_remove: false });
+        self.move_passive(slot, price, (qty, qty), in_front);
+        true
     }
 
     #[inline]
@@ -155,7 +174,7 @@ impl Engine {
     fn place_quote(&mut self, update: &QuoteUpdate, at: usize, old: Option<Slot>) {
         let entry = &update.entries[at];
         let QuoteEntry { series, side, price, qty } = *entry;
-        let handling = if update.post_only { Handling::PostOnly } else { Handling::BookOnly };
+        let handling = handling(update);
         let may_remove = !update.post_only && self.would_remove(entry);
         let slot = old.unwrap_or_else(|| {
             let new =
@@ -182,6 +201,11 @@ impl Engine {
         self.start(slot, self.market[series].status, Arrival::New);
         self.restate_price(slot, Some(price));
     }
+}
+
+#[inline]
+fn handling(update: &QuoteUpdate) -> Handling {
+    if update.post_only { Handling::PostOnly } else { Handling::BookOnly }
 }
 
 #[inline]

@@ -48,6 +48,12 @@ impl Price {
         (self.0.get() ^ SIGN) as i64
     }
 
+    /// A number in the order of prices, which is zero only for no price.
+    #[inline]
+    pub(super) fn ordinal(price: Option<Self>) -> u64 {
+        price.map_or(0, |price| price.0.get())
+    }
+
     /// From whole cents.
     #[inline]
     pub const fn cents(cents: i64) -> Self {

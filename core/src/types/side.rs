@@ -52,6 +52,16 @@ impl Side {
         self.rank(limit) >= self.rank(price)
     }
 
+    /// Whether an order of this side at `price` does not reach `contra`, if there is one. Sides
+    /// alternate at random, so this is written to compile without a branch.
+    #[inline(always)]
+    pub(crate) fn falls_short(self, price: Price, contra: Option<Price>) -> bool {
+        let sell = self as u64;
+        let key =
+            |price| Price::ordinal(price).wrapping_add(sell).wrapping_sub(1) ^ sell.wrapping_neg();
+        key(Some(price)) < key(contra)
+    }
+
     /// The more aggressive of two prices.
     #[inline]
     pub(crate) const fn bolder(self, price: Price, other: Price) -> Price {
