@@ -106,15 +106,24 @@ impl Engine {
         }
     }
 
-    /// Shares `qty` among the responses and unrelated orders priced at `best`.
-    pub(crate) fn allocate_coa(&mut self, id: AuctionId, best: Price, qty: Qty, tiers: CoaTiers) {
+    /// Shares `qty` at `price` among the responses and unrelated orders, which start at `best`.
+    pub(crate) fn allocate_coa(
+        &mut self,
+        id: AuctionId,
+        best: Price,
+        price: Price,
+        qty: Qty,
+        tiers: CoaTiers,
+    ) {
         self.allocator.start(qty);
+        if !self.market.settings(self.auctions[id].instrument).choices().coa_pro_rata {
+            // EDGX 21.20(d)(7): by original limit, wherever an order is managed, and (B): by time.
+            self.claim_contras(id, price);
+            self.allocator.sort_by_limit(&self.books);
+            return self.allocator.share(Allocation::Time);
+        }
         self.claim_contras(id, best);
         let (auction, books, allocator) = (&self.auctions[id], &self.books, &mut self.allocator);
-        if !self.market.settings(auction.instrument).choices().coa_pro_rata {
-            // EDGX 21.20(d)(7)(B).
-            return allocator.share(Allocation::Time);
-        }
         // BZX 21.18(d)(4)(B): an EFID's responses count as one. An unrelated order stands alone.
         let responds = |slot: Slot| books[slot].place == Place::Responding;
         let owner = |slot| {

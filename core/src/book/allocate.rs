@@ -100,6 +100,14 @@ impl Allocator {
         self.claims.sort_unstable_by_key(|claim| books[claim.slot].stamp);
     }
 
+    /// Puts the claims of one side in the order of their limits, and then in time order.
+    pub fn sort_by_limit(&mut self, books: &Books) {
+        self.claims.sort_unstable_by_key(|claim| {
+            let order = &books[claim.slot];
+            (std::cmp::Reverse(order.side.rank(order.full_reach())), order.stamp)
+        });
+    }
+
     /// Allocates among a book level's `eligible` orders, reading no further than it must.
     #[inline]
     pub fn share_level(

@@ -121,7 +121,7 @@ impl Engine {
             priority_served_at = Some(price).filter(|_| tiers != CoaTiers::Both);
             let leaves = self.books[slot].leaves;
             match auction.zip(best) {
-                Some((auction, best)) => self.allocate_coa(auction, best, leaves, tiers),
+                Some((auction, best)) => self.allocate_coa(auction, best, price, leaves, tiers),
                 None => {
                     let level =
                         self.market[id].book[contra].best().expect("the price is the book's");

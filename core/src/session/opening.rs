@@ -11,7 +11,16 @@ use crate::{
 impl Engine {
     pub(super) fn open_series(&mut self, id: SeriesId) {
         self.cancel_market_orders_in_limit_state(id.into());
-        let price = self.simple_equilibrium(id);
+        let mut price = self.simple_equilibrium(id);
+        // BZX 21.17(a)(2): no market order buys a put at or above its strike.
+        if price.zip(self.put_strike(id)).is_some_and(|(price, strike)| price >= strike) {
+            let mut slots = self.book_in_time_order(id.into());
+            slots.retain(|&slot| {
+                (self.books[slot].side, self.books[slot].limit) == (Side::Buy, None)
+            });
+            self.cancel_all(slots, Reason::PutAboveStrike);
+            price = self.simple_equilibrium(id);
+        }
         self.open_at(id.into(), price, self.market[id].status == Status::Halted);
     }
 

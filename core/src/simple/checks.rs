@@ -85,7 +85,7 @@ impl Engine {
 
     /// The strike, if the buy put check applies to the series.
     #[inline]
-    pub(super) fn put_strike(&self, series: SeriesId) -> Option<Price> {
+    pub(crate) fn put_strike(&self, series: SeriesId) -> Option<Price> {
         let contract = &self.market.terms(series).contract;
         (contract.right == Right::Put && !self.market.settings(series).adjusted)
             .then_some(contract.strike)
