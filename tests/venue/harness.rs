@@ -22,6 +22,11 @@ boe.listen = "127.0.0.1:0"
 feeds = {}
 "#;
 
+/// A variable with TOML for every venue, beneath its test's own.
+pub const EXTRA_CONFIG: &str = "LEGWORK_TEST_CONFIG";
+/// A variable with the path of a network namespace, in which every venue then runs.
+pub const VENUE_NAMESPACE: &str = "LEGWORK_TEST_NAMESPACE";
+
 /// The binary under test.
 pub fn legwork() -> Command {
     Command::new(env!("CARGO_BIN_EXE_legwork"))
@@ -75,6 +80,7 @@ impl Venue {
     /// Replaces the config, for the next start.
     pub fn configure(&self, config: &str) {
         let mut table = BASE_CONFIG.parse().unwrap();
+        lay_over(&mut table, std::env::var(EXTRA_CONFIG).unwrap_or_default().parse().unwrap());
         lay_over(&mut table, config.parse().unwrap());
         std::fs::write(self.path("legwork.toml"), table.to_string()).unwrap();
     }
@@ -91,6 +97,10 @@ impl Venue {
     /// The command that runs this venue.
     pub fn serve(&self) -> Command {
         let mut command = legwork();
+        if let Ok(namespace) = std::env::var(VENUE_NAMESPACE) {
+            command = Command::new("nsenter");
+            command.arg(format!("--net={namespace}")).arg(legwork().get_program());
+        }
         command
             .arg("serve")
             .arg("--config")

@@ -11,4 +11,5 @@ mod sequencing;
 mod serve;
 mod sim;
 mod stepped;
+mod transports;
 mod wireshark;
