@@ -29,7 +29,8 @@ fn on_this_host(config: &str) {
 }
 
 /// The link takes over the loopback range, with the venue's host as 127.0.0.1. So every address
-/// in the tests, and the built-in logins, now work across it.
+/// in the tests, and the built-in logins, now work across it. A test's own sockets bind
+/// 127.0.0.2.
 fn across_af_xdp(filters: &[&str], loss_percent: u8) {
     let (venue, member) = netns::pair().unwrap();
     for (host, address) in [(&venue, "127.0.0.1"), (&member, "127.0.0.2")] {
@@ -49,7 +50,8 @@ fn across_af_xdp(filters: &[&str], loss_percent: u8) {
     // An interface takes one venue at a time.
     tests.args(filters).args(["--test-threads", "1"]);
     tests.args(NOT_FOR_TWO_HOSTS.iter().flat_map(|test| ["--skip", test]));
-    tests.env(VENUE_NAMESPACE, format!("/proc/{}/fd/{}", std::process::id(), namespace.as_raw_fd()));
+    tests
+        .env(VENUE_NAMESPACE, format!("/proc/{}/fd/{}", std::process::id(), namespace.as_raw_fd()));
     pass(tests, &format!("network = {{ transport = 'af-xdp', interface = '{INTERFACE}' }}"));
 }
 

@@ -37,7 +37,7 @@ fn wait_for_offer(venue: &Venue, cents: Option<i64>) {
 }
 
 fn send(venue: &Venue, datagram: &[u8]) {
-    UdpSocket::bind("127.0.0.1:0").unwrap().send_to(datagram, venue.address("away")).unwrap();
+    UdpSocket::bind("127.0.0.2:0").unwrap().send_to(datagram, venue.address("away")).unwrap();
 }
 
 fn offer(cents: i64) -> Option<(Price, Qty)> {
@@ -96,7 +96,7 @@ fn a_gap_and_a_silent_feed_are_reported_and_its_quotes_forgotten() {
 
 #[test]
 fn opra_is_sent_our_best_quote_and_our_trade() {
-    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let listener = TcpListener::bind("127.0.0.2:0").unwrap();
     let address = listener.local_addr().unwrap();
     let venue = Venue::start(&format!(
         "{PATIENT}feeds.opra = {{ addresses = ['{address}'], participant = 'E' }}"
