@@ -130,7 +130,8 @@ fn messages(output: &str) -> Vec<Shown<'_>> {
 /// Each `name: value` of a `Debug` form, without those that hold further fields.
 fn fields(debug: &str) -> Vec<(&str, &str)> {
     let mut fields = Vec::new();
-    let mut rest = debug;
+    // BOE's optional fields come last, and its dissector cannot read them.
+let mut rest = debug.split(" fields: {").next().unwrap();
     while let Some((before, after)) = rest.split_once(": ") {
         let name = before.rsplit(' ').next().unwrap();
         let (value, after) = match after.strip_prefix('"') {

@@ -6,6 +6,7 @@
 
 mod boe_samples;
 mod capture;
+mod demo;
 mod feed_samples;
 mod judge;
 mod protocol;
