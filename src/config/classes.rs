@@ -90,7 +90,7 @@ fn words(value: &toml::Value) -> String {
 }
 
 /// An amount without its dollar sign, and with a point for its decimal comma.
-fn plain_amount(text: &str) -> Option<String> {
+pub(super) fn plain_amount(text: &str) -> Option<String> {
     let text = text.trim_matches(['$', ' ']);
     let (whole, cents) = text.split_once([',', '.']).unwrap_or((text, ""));
     let is_amount = !whole.is_empty()

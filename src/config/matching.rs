@@ -15,13 +15,21 @@ pub(crate) struct Matching {
     split_at: Vec<RootName>,
     /// For the random refills of reserve orders. By default, drawn anew at each start.
     pub(crate) seed: Option<u64>,
+    /// Whether all of the process's memory is kept out of swap.
+    pub(crate) lock_memory: bool,
     pub(crate) input_ring_kib: u32,
     pub(crate) output_ring_kib: u32,
 }
 
 impl Default for Matching {
     fn default() -> Self {
-        Self { split_at: Vec::new(), seed: None, input_ring_kib: 512, output_ring_kib: 4096 }
+        Self {
+            split_at: Vec::new(),
+            seed: None,
+            lock_memory: false,
+            input_ring_kib: 512,
+            output_ring_kib: 4096,
+        }
     }
 }
 
@@ -46,7 +54,7 @@ impl Matching {
         for (key, value, least, most) in [
             ("matching.input-ring-kib", self.input_ring_kib, 128, 1 << 20),
             ("matching.output-ring-kib", self.output_ring_kib, 128, 1 << 20),
-            ("limits.orders", limits.orders, 1, 100_000_000),
+            ("limits.orders", limits.orders, 1, 1 << 26),
             ("limits.strategies", limits.strategies, 0, 2_000_000),
             ("limits.responses", limits.responses, 1, 1_000_000),
         ] {

@@ -1,10 +1,12 @@
-//! TOML as people type it: keys and choices in any letter case, and `_` for `-`.
+//! TOML as people type it: keys and choices in any letter case, `_` for `-`, and prices as numbers.
 
 use std::ops::Range;
 
 use anyhow::anyhow;
 use serde::de::DeserializeOwned;
 use toml::de::{DeTable, DeValue};
+
+use super::classes::plain_amount;
 
 /// Mends the text in place, keeping every byte's position, so that errors point into the file.
 pub(super) fn read<T: DeserializeOwned>(original: &str, file: &str) -> anyhow::Result<T> {
@@ -21,6 +23,9 @@ pub(super) fn read<T: DeserializeOwned>(original: &str, file: &str) -> anyhow::R
             Ok(value) => return Ok(value),
             Err(error) => error,
         };
+        if let Some(reworded) = reword_amounts(original, &entries, &error) {
+            return read(&reworded, file);
+        }
         // A dotted key or a header may name a table again, and the parser keeps only its first place.
         let is_spelling = ["unknown variant", "unknown field"]
             .iter()
@@ -49,6 +54,34 @@ pub(super) fn read<T: DeserializeOwned>(original: &str, file: &str) -> anyhow::R
             return Err(explain(error, &text));
         }
     }
+}
+
+/// Where a price was expected and a bare number or a decimal comma was found: the text with each
+/// such value of that key as a plain amount in quotation marks. Lines keep their numbers.
+fn reword_amounts(text: &str, entries: &[Entry], error: &toml::de::Error) -> Option<String> {
+    let message = error.message();
+    let wants_text = message.contains("expected a string") || message.contains("a price such as");
+    let faulty =
+        entries.iter().find(|entry| wants_text && Some(&entry.value) == error.span().as_ref())?;
+    let is_alike = |entry: &&Entry| text[entry.key.clone()] == text[faulty.key.clone()];
+    let mut values: Vec<_> =
+        entries.iter().filter(is_alike).map(|entry| entry.value.clone()).collect();
+    values.sort_by_key(|value| std::cmp::Reverse(value.start));
+    let mut reworded = text.to_owned();
+    for value in values {
+        let typed = &text[value.clone()];
+        let amount = match typed.strip_prefix(['"', '\'']) {
+            Some(quoted) if message.contains("a price such as") => {
+                plain_amount(quoted.trim_end_matches(['"', '\'']))
+            }
+            Some(_) => None,
+            None => plain_amount(&typed.replace('_', "")),
+        };
+        if let Some(amount) = amount {
+            reworded.replace_range(value, &format!("\"{amount}\""));
+        }
+    }
+    (reworded != text).then_some(reworded)
 }
 
 /// Where a key and its value are.

@@ -66,6 +66,21 @@ fn letter_case_dollar_signs_and_decimal_commas_make_no_difference() {
 }
 
 #[test]
+fn a_logins_prices_may_be_numbers_or_have_a_dollar_sign_or_a_decimal_comma() {
+    let login = |(n, price)| {
+        format!("[[boe.login]]\nusername = 'U{n}'\npassword = '1,5'\nfat-finger = {price}\n")
+    };
+    let text: String =
+        ["0.5", "'$0.50'", "'0,50'", "'0,5 $'"].into_iter().enumerate().map(login).collect();
+    let logins = Config::parse(&text).unwrap().boe.logins;
+    assert_eq!(
+        logins.iter().map(|login| login.fat_finger).collect::<Vec<_>>(),
+        ["0.50".parse().ok(); 4]
+    );
+    assert!(error(&(text + &login((9, "'1,000'")))).starts_with("config:20: fat-finger: "));
+}
+
+#[test]
 fn a_class_overrides_the_defaults() {
     let expected = ClassSettings::from_pairs([("rules", "bzx"), ("tick", "standard")]).unwrap();
     let text = "class-defaults = { rules = 'bzx', tick = 0.05 }\nclass.FOO.tick = 'standard'";

@@ -228,6 +228,9 @@ impl Wiring {
 
     /// Runs the stages on threads, as the config lays them out.
     pub fn start(self) -> anyhow::Result<Venue> {
+        if self.config.matching.lock_memory {
+            legwork_pin::lock_memory().context("matching.lock-memory cannot be met")?;
+        }
         let threads = self.config.threads.clone();
         Venue::start(self.assemble(false), &threads)
     }

@@ -11,5 +11,6 @@ mod sequencing;
 mod serve;
 mod sim;
 mod stepped;
+mod stored_format;
 mod transports;
 mod wireshark;

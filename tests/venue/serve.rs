@@ -64,3 +64,17 @@ fn check_prints_a_spreadsheets_utf16_list_as_understood() {
     assert_eq!(text(&output.stdout), "underlying,expiry,strike,type\nFOO,2088-01-15,52.50,put\n");
     assert!(output.status.success());
 }
+
+#[test]
+fn memory_that_cannot_be_locked_stops_the_venue_with_advice() {
+    let venue = Venue::new("matching.lock-memory = true");
+    let serve = venue.serve();
+    let mut limited = std::process::Command::new("sh");
+    limited
+        .args(["-c", "ulimit -S -l 64; exec timeout 60 \"$@\"", "sh"])
+        .arg(serve.get_program())
+        .args(serve.get_args());
+    let output = limited.output().unwrap();
+    assert_eq!(output.status.code(), Some(2));
+    assert!(text(&output.stderr).contains("LimitMEMLOCK=infinity"), "{}", text(&output.stderr));
+}
