@@ -1,5 +1,7 @@
 //! The real binary, killed and damaged while members trade.
 
+use std::process::Command;
+
 use legwork_core::Price;
 use legwork_net::boe::{Credentials, NewOrder, OrderAck, Report};
 use legwork_net::client::{Client, Session};
@@ -67,14 +69,14 @@ fn after_a_kill_in_mid_burst_orders_are_in_their_places_and_a_login_replays_the_
 }
 
 #[test]
-fn so_it_is_with_disk_durability_on_dedicated_threads() {
+fn a_kill_in_mid_burst_loses_nothing_with_disk_durability_on_dedicated_threads() {
     kill_in_mid_burst(
         "journal.durability = 'disk'\nthreads.layout = 'dedicated'\nthreads.idle = 'yield'",
     );
 }
 
 #[test]
-fn so_it_is_with_snapshots_under_way_on_two_units() {
+fn a_kill_in_mid_burst_loses_nothing_with_snapshots_under_way_on_two_units() {
     kill_in_mid_burst("journal.snapshot-records = 300\nmatching.split-at = ['N']");
 }
 
@@ -118,12 +120,10 @@ fn damage_stops_the_venue_until_the_operator_gives_up_what_follows() {
     assert!((1..20).contains(&replay(&venue, "BD01").1.len()));
 }
 
-/// The journal's next segment cannot be made, as on a full disk, because its name is taken.
-#[test]
-fn a_journal_that_cannot_grow_stops_the_venue_and_loses_nothing_acknowledged() {
-    let mut venue = Venue::start("boe.rate-limits = false\njournal.segment-kib = 128");
-    let obstacle = venue.data().join("unit-1/0000000003.journal");
-    std::fs::create_dir(&obstacle).unwrap();
+const SMALL_SEGMENTS: &str = "boe.rate-limits = false\njournal.segment-kib = 128";
+
+/// Sends orders until the venue gives up, and starts it again once `mend` has made room.
+fn outgrow_the_disk(mut venue: Venue, mend: impl FnOnce()) {
     let mut buyer = login(&venue, "BD01");
     (0..BURST).for_each(|number| buyer.queue(&bid(number)).unwrap());
     let frames =
@@ -136,10 +136,37 @@ fn a_journal_that_cannot_grow_stops_the_venue_and_loses_nothing_acknowledged() {
         "{said}"
     );
 
-    std::fs::remove_dir(obstacle).unwrap();
+    mend();
     venue.restart();
-    assert!(
-        (1..BURST).contains(&acknowledged.len())
-            && replay(&venue, "BD01").1.starts_with(&acknowledged)
-    );
+    assert!((1..BURST).contains(&acknowledged.len()));
+    assert!(replay(&venue, "BD01").1.starts_with(&acknowledged));
+}
+
+/// The journal's next segment cannot be made, because its name is taken.
+#[test]
+fn a_journal_that_cannot_grow_stops_the_venue_and_loses_nothing_acknowledged() {
+    let venue = Venue::start(SMALL_SEGMENTS);
+    let obstacle = venue.data().join("unit-1/0000000003.journal");
+    std::fs::create_dir(&obstacle).unwrap();
+    outgrow_the_disk(venue, || std::fs::remove_dir(obstacle).unwrap());
+}
+
+#[test]
+#[ignore = "needs root, to mount a small file system in a namespace of its own"]
+fn a_full_file_system_stops_the_venue_and_loses_nothing_acknowledged() {
+    let mut venue = Venue::new(SMALL_SEGMENTS);
+    let data = venue.data();
+    let mount =
+        move |args: &[&str]| assert!(Command::new("mount").args(args).status().unwrap().success());
+    std::fs::create_dir(&data).unwrap();
+    let test = move || {
+        // SAFETY: the call takes no memory, and changes only this thread's view of the mounts.
+        assert_eq!(unsafe { libc::unshare(libc::CLONE_NEWNS) }, 0);
+        let path = data.to_str().unwrap();
+        mount(&["--make-rprivate", "/"]);
+        mount(&["-t", "tmpfs", "-o", "size=360k", "tmpfs", path]);
+        venue.restart();
+        outgrow_the_disk(venue, || mount(&["-o", "remount,size=16m", path]));
+    };
+    std::thread::spawn(test).join().unwrap();
 }

@@ -60,7 +60,7 @@ fn a_kill_at_any_write_loses_nothing_that_was_released() {
 }
 
 #[test]
-fn with_disk_durability_neither_does_a_power_loss() {
+fn with_disk_durability_a_power_loss_loses_nothing_that_was_released() {
     crash_again_and_again(Durability::Disk, |disk, random| {
         if random.bool() { disk.lose_power() } else { disk.restart() }
     });
