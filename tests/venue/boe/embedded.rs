@@ -1,0 +1,95 @@
+//! What can be seen only of a venue that runs inside the test.
+
+use std::io::{Read, Write};
+use std::net::TcpStream;
+
+use legwork::{Config, Host, Wiring};
+use legwork_net::boe::code::{LogoutReason, Side};
+use legwork_net::boe::*;
+use legwork_net::client::{Client, ClientError};
+use legwork_pin::CountingAllocator;
+use tempfile::TempDir;
+
+use crate::harness::{Venue, wait_for};
+use crate::member::*;
+
+#[global_allocator]
+static ALLOCATOR: CountingAllocator = CountingAllocator;
+
+fn wiring(dir: &TempDir) -> Wiring {
+    let boe = "boe = { listen = '127.0.0.1:0', silence-timeout-ms = 0, rate-limits = false }";
+    let config = Config::parse(&format!("threads.pin = false\nfeeds = {{}}\n{boe}")).unwrap();
+    Wiring::new(&config, Host::real(&config, dir.path()).unwrap()).unwrap()
+}
+
+#[test]
+fn a_follower_ends_its_sessions_and_names_the_leader_and_the_client_moves_over() {
+    let (dir, leader) = (TempDir::new().unwrap(), Venue::start(""));
+    let node = wiring(&dir).start().unwrap();
+    let (address, switch) = (node.status().address("boe").unwrap(), node.status().gateway().unwrap().clone());
+    let mut maker = Member::resume(address, Member::session("MM01"));
+    maker.ask::<QuoteUpdateAck>(&QuoteUpdate::new("q").quote(CALL, Side::BUY, 1, price("1.00")));
+
+    switch.follow(None);
+    assert_eq!(maker.expect::<Logout>().reason, LogoutReason::ADMIN);
+    let mut impatient = Client::new(&[address], Member::session("BD01")).with_patience(std::time::Duration::from_secs(1));
+    assert!(matches!(impatient.connect(), Err(ClientError::Refused { .. } | ClientError::Silent(_))));
+    switch.follow(Some(leader.address("boe")));
+    maker.0.connect().unwrap();
+    assert_eq!(maker.0.address(), Some(leader.address("boe")));
+
+    switch.lead();
+    let mut member = wait_for("the node to lead", || {
+        Some(Member::resume(address, Member::session("BD02"))).filter(|member| member.0.address() == Some(address))
+    });
+    member.enter(&sell("s", 1, "1.00").ioc());
+    assert_eq!(member.expect::<OrderCancelled>().cl_ord_id, "s", "the quote went with its session");
+    node.stop().unwrap();
+}
+
+#[test]
+fn the_gateway_allocates_nothing_once_warm() {
+    let dir = TempDir::new().unwrap();
+    let mut venue = wiring(&dir).stepped().unwrap();
+    venue.settle().unwrap();
+    let switch = venue.status().gateway().unwrap().clone();
+    let mut sockets = ["BD01", "MM01"].map(|username| {
+        let mut socket = TcpStream::connect(venue.status().address("boe").unwrap()).unwrap();
+        let mut request = login_request(username, "demo");
+        request.params.returns = ReturnBitfields::all();
+        socket.write_all(&bytes_of(&request, 0)).unwrap();
+        socket.set_nonblocking(true).unwrap();
+        socket.set_nodelay(true).unwrap();
+        socket
+    });
+    let quote = QuoteUpdate::new("q").quote(CALL, Side::BUY, 5, price("0.90")).quote(CALL, Side::SELL, 5, price("1.10"));
+    let orders = [
+        bytes_of(&buy("a", 5, "1.00").with(|f| f.echo_text = field("some text")), 0),
+        bytes_of(&ModifyOrder::new("b", "a", 4, price("1.01")), 0),
+        bytes_of(&CancelOrder::of("b"), 0),
+        bytes_of(&buy("c", 5, "1.10"), 0),
+        bytes_of(&buy("d", 0, "1.10"), 0),
+        bytes_of(&CancelOrder::all("m"), 0),
+    ];
+    // The reports that each causes, the mass cancel's acknowledgment apart.
+    let round = [(1, bytes_of(&quote, 0), 1), (0, orders.concat(), 7)];
+
+    let (mut reports, mut allocations, mut bytes) = (0, Vec::new(), vec![0; 1 << 16]);
+    for _ in 0..200 {
+        let mut count = 0;
+        for (socket, messages, replies) in &round {
+            sockets[*socket].write_all(messages).unwrap();
+            reports += replies;
+            wait_for("the reports", || {
+                for _ in 0..4 {
+                    count += CountingAllocator::count(|| _ = venue.turn_of(|name| name == "gateway").unwrap());
+                    venue.turn_of(|name| name != "gateway").unwrap();
+                }
+                sockets.iter_mut().for_each(|socket| _ = socket.read(&mut bytes));
+                (switch.reports() >= reports).then_some(())
+            });
+        }
+        allocations.push(count);
+    }
+    assert_eq!(allocations[5..].iter().sum::<u64>(), 0, "{allocations:?}");
+}
