@@ -19,6 +19,7 @@ const BASE_CONFIG: &str = r#"
 threads.pin = false
 journal.segment-kib = 1024
 boe.listen = "127.0.0.1:0"
+boe.silence-timeout-ms = 0
 feeds = {}
 "#;
 

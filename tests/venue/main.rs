@@ -1,12 +1,15 @@
 //! The real binary, on real sockets and files.
 
 mod bench;
+mod boe;
 mod days;
 mod feed;
 mod firm_risk;
 mod harness;
 mod kills;
+mod member;
 mod reconfigure;
+mod route;
 mod sequencing;
 mod serve;
 mod sim;

@@ -4,8 +4,12 @@ use std::io::{Read, Write};
 use std::net::{SocketAddr, TcpStream};
 
 use legwork_core::Price;
-use legwork_net::boe::{CancelOrder, CancelRejected, Credentials, Frame, LoginParams, LoginRequest};
-use legwork_net::boe::{Message, NewOrder, OrderAck, OrderRejected, Report, ReturnBitfields, Sequence, Text};
+use legwork_net::boe::{
+    CancelOrder, CancelRejected, Credentials, Frame, LoginParams, LoginRequest,
+};
+use legwork_net::boe::{
+    Message, NewOrder, OrderAck, OrderRejected, Report, ReturnBitfields, Sequence, Text,
+};
 use legwork_net::client::{Client, Session};
 
 use crate::harness::{PATIENCE, Venue, run, text};
@@ -138,7 +142,10 @@ pub fn bytes_of(message: &impl Message, number: u32) -> Vec<u8> {
 }
 
 pub fn login_request(username: &str, password: &str) -> LoginRequest {
-    LoginRequest { credentials: Credentials::new(username, password).unwrap(), params: LoginParams::default() }
+    LoginRequest {
+        credentials: Credentials::new(username, password).unwrap(),
+        params: LoginParams::default(),
+    }
 }
 
 /// A bare socket, which sends what it is given and nothing else.
@@ -180,7 +187,8 @@ impl Socket {
     /// As [`any`](Self::any), without heartbeats.
     #[track_caller]
     pub fn next(&mut self) -> Option<Report> {
-        std::iter::from_fn(|| self.any()).find(|report| !matches!(report, Report::ServerHeartbeat(_)))
+        std::iter::from_fn(|| self.any())
+            .find(|report| !matches!(report, Report::ServerHeartbeat(_)))
     }
 
     #[track_caller]

@@ -34,7 +34,13 @@ impl Line {
                 ours.ends.lock().unwrap().extend(clones());
                 for ([near, far], is_reply) in [(clones(), false), (clones(), true)] {
                     let line = ours.clone();
-                    std::thread::spawn(move || if is_reply { line.carry(far, near, true) } else { line.carry(near, far, false) });
+                    std::thread::spawn(move || {
+                        if is_reply {
+                            line.carry(far, near, true)
+                        } else {
+                            line.carry(near, far, false)
+                        }
+                    });
                 }
             }
         });
@@ -42,7 +48,8 @@ impl Line {
     }
 
     fn carry(&self, mut from: TcpStream, mut to: TcpStream, is_reply: bool) {
-        let (mut bytes, holds) = ([0; 4096], if is_reply { &self.holds_replies } else { &self.holds_orders });
+        let (mut bytes, holds) =
+            ([0; 4096], if is_reply { &self.holds_replies } else { &self.holds_orders });
         while let Ok(len @ 1..) = from.read(&mut bytes) {
             if len > 10 && holds.load(SeqCst) {
                 self.held.fetch_add(1, SeqCst);
@@ -84,7 +91,9 @@ impl Market {
         let mut seller = Member::login(&away, "BD02");
         seller.enter(&sell("s", 10, "1.00"));
         let (line, address) = Line::to(away.address("boe"));
-        let route = format!("addresses = ['{address}'], username = 'BD01', password = 'demo', name = 'CBOE', silence-timeout-ms = 0");
+        let route = format!(
+            "addresses = ['{address}'], username = 'BD01', password = 'demo', name = 'CBOE', silence-timeout-ms = 0"
+        );
         let home = Venue::start(&format!("{OPRA}route = {{ {route} }}"));
         wait_for("the link", || home.said().contains("away exchange is up").then_some(()));
         let mut member = Member::login(&home, "BD01");
@@ -100,7 +109,10 @@ impl Market {
     #[track_caller]
     fn expect_the_fill(&mut self) {
         let fill: OrderExecution = self.member.expect();
-        assert_eq!((fill.qty, fill.price, fill.leaves_qty, fill.liquidity), (10, price("1.00"), 5, Liquidity::ROUTED));
+        assert_eq!(
+            (fill.qty, fill.price, fill.leaves_qty, fill.liquidity),
+            (10, price("1.00"), 5, Liquidity::ROUTED)
+        );
         assert_eq!(fill.contra_broker, "CBOE");
         assert_eq!(self.seller.expect::<OrderExecution>().qty, 10);
     }
@@ -108,7 +120,10 @@ impl Market {
     #[track_caller]
     fn expect_back(&mut self, leaves: u32) {
         let back: OrderRestated = self.member.expect();
-        assert_eq!((back.reason, back.fields.leaves_qty), (RestatementReason::REROUTE, Some(leaves)));
+        assert_eq!(
+            (back.reason, back.fields.leaves_qty),
+            (RestatementReason::REROUTE, Some(leaves))
+        );
         self.member.expect_nothing();
     }
 }
@@ -116,10 +131,17 @@ impl Market {
 /// Returns once an order that would lock the offer shows that the venue knows of it.
 fn show_away_offer(venue: &Venue, member: &mut Member) {
     let expiry = Date::from_number(nearest_expiry()).unwrap();
-    let call = Contract { root: "XYZ".parse().unwrap(), expiry, strike: price("50"), right: Right::Call };
+    let call =
+        Contract { root: "XYZ".parse().unwrap(), expiry, strike: price("50"), right: Right::Call };
     let (mut feed, socket) = (AwayMarket::default(), UdpSocket::bind("127.0.0.1:0").unwrap());
     wait_for("the away quote", || {
-        let quote = feed.quote(Time(0), b'C', opra::Contract::of(&call).unwrap(), None, Some((price("1.00"), Qty(15))));
+        let quote = feed.quote(
+            Time(0),
+            b'C',
+            opra::Contract::of(&call).unwrap(),
+            None,
+            Some((price("1.00"), Qty(15))),
+        );
         socket.send_to(quote, venue.address("away")).unwrap();
         let booked = member.enter(&buy("probe", 1, "1.00").routing("BL")).fields.working_price;
         member.send(&CancelOrder::of("probe"));
@@ -202,5 +224,8 @@ fn with_no_route_a_routable_order_is_handled_as_not_routable() {
     home.restart();
     let mut member = Member::login(&home, "BD01");
     show_away_offer(&home, &mut member);
-    assert_eq!(member.enter(&buy("b", 15, "1.00").routing("RL")).fields.working_price, Some(price("0.99")));
+    assert_eq!(
+        member.enter(&buy("b", 15, "1.00").routing("RL")).fields.working_price,
+        Some(price("0.99"))
+    );
 }

@@ -10,8 +10,15 @@ use crate::member::*;
 fn quoted_venue() -> (Venue, Member) {
     let venue = Venue::start("class.XYZ = { bam-period = '1s', coa-period = '500ms' }");
     let mut maker = Member::login(&venue, "MM01");
-    let sides = [(CALL, Side::BUY, "0.90"), (CALL, Side::SELL, "1.10"), (HIGHER_CALL, Side::BUY, "0.40"), (HIGHER_CALL, Side::SELL, "0.50")];
-    let update = sides.into_iter().fold(QuoteUpdate::new("q"), |u, (symbol, side, at)| u.quote(symbol, side, 100, price(at)));
+    let sides = [
+        (CALL, Side::BUY, "0.90"),
+        (CALL, Side::SELL, "1.10"),
+        (HIGHER_CALL, Side::BUY, "0.40"),
+        (HIGHER_CALL, Side::SELL, "0.50"),
+    ];
+    let update = sides
+        .into_iter()
+        .fold(QuoteUpdate::new("q"), |u, (symbol, side, at)| u.quote(symbol, side, 100, price(at)));
     maker.ask::<QuoteUpdateAck>(&update);
     (venue, maker)
 }
@@ -38,19 +45,30 @@ fn a_cross_starts_an_auction_that_a_response_improves_and_its_sender_cannot_stop
     member.0.queue(&cross).unwrap();
     member.send(&CancelOrder::of("x"));
     let ack: CrossOrderAck = member.expect();
-    maker.enter(&sell("r", 30, "1.02").capacity(Capacity::MARKET_MAKER).responding_to(ack.auction_id));
-    let parties: Vec<_> = ack.parties.iter().map(|party| (party.cl_ord_id.to_string(), party.qty)).collect();
+    maker.enter(
+        &sell("r", 30, "1.02").capacity(Capacity::MARKET_MAKER).responding_to(ack.auction_id),
+    );
+    let parties: Vec<_> =
+        ack.parties.iter().map(|party| (party.cl_ord_id.to_string(), party.qty)).collect();
     assert_eq!(parties, [("x".into(), 100), ("x.contra".into(), 60), ("second".into(), 40)]);
     assert_eq!(ack.parties[0].account, "CUST");
     member.expect::<CancelRejected>();
 
     let response: OrderExecution = maker.expect();
-    assert_eq!((response.qty, response.price, response.sub_liquidity), (30, price("1.02"), SubLiquidity::AIM));
+    assert_eq!(
+        (response.qty, response.price, response.sub_liquidity),
+        (30, price("1.02"), SubLiquidity::AIM)
+    );
     let fills = fills_until(&mut member, "x");
-    let at = |limit: &str| fills.iter().filter(|fill| fill.0 == "x" && fill.2 == limit).map(|fill| fill.1).sum::<u32>();
+    let at = |limit: &str| {
+        fills.iter().filter(|fill| fill.0 == "x" && fill.2 == limit).map(|fill| fill.1).sum::<u32>()
+    };
     assert_eq!((at("1.02"), at("1.05")), (30, 70));
     let unfilled = member.find::<OrderCancelled>();
-    assert_eq!((unfilled.fields.cross_id, unfilled.fields.auction_id), (field("x"), Some(ack.auction_id)));
+    assert_eq!(
+        (unfilled.fields.cross_id, unfilled.fields.auction_id),
+        (field("x"), Some(ack.auction_id))
+    );
 }
 
 #[test]
@@ -96,7 +114,10 @@ fn a_bad_cross_is_rejected_by_the_name_of_its_field() {
         ("ClOrdID", |c| c.parties[1].cl_ord_id = c.parties[0].cl_ord_id),
         ("GiveUpFirmID", |c| c.parties[1].give_up_firm_id = Text::truncated("BD02")),
         ("AutoMatchPrice", |c| c.fields.auto_match = Some(AutoMatch::LIMIT)),
-        ("LastPriority", |c| (c.fields.auto_match, c.fields.last_priority) = (Some(AutoMatch::MARKET), Some(Switch::ON))),
+        ("LastPriority", |c| {
+            (c.fields.auto_match, c.fields.last_priority) =
+                (Some(AutoMatch::MARKET), Some(Switch::ON))
+        }),
         ("EquityTradeSize", |c| c.fields.equity_trade_size = Some(100)),
         ("stop price", |c| c.price = price("1.20")),
     ];
@@ -104,14 +125,18 @@ fn a_bad_cross_is_rejected_by_the_name_of_its_field() {
         let mut cross = good.clone();
         change(&mut cross);
         let reject: CrossOrderRejected = member.ask(&cross);
-        assert!(reject.cross_id == "x" && reject.text.to_string().contains(name), "{name}: {reject:?}");
+        assert!(
+            reject.cross_id == "x" && reject.text.to_string().contains(name),
+            "{name}: {reject:?}"
+        );
     }
     maker.ask::<CrossOrderRejected>(&good);
     member.ask::<CrossOrderAck>(&good);
 }
 
 fn vertical(member: &mut Member) -> Text<8> {
-    let request = NewComplexInstrument::new("v").leg(Side::BUY, 1, CALL).leg(Side::SELL, 1, HIGHER_CALL);
+    let request =
+        NewComplexInstrument::new("v").leg(Side::BUY, 1, CALL).leg(Side::SELL, 1, HIGHER_CALL);
     let accepted: ComplexInstrumentAccepted = member.ask(&request);
     assert_eq!(accepted.revised_legs, RevisedLegs::AS_SENT);
     accepted.symbol
@@ -124,20 +149,34 @@ fn a_strategy_has_one_symbol_however_its_legs_are_given_also_after_a_restart() {
     venue.kill();
     venue.restart();
     let mut member = Member::login(&venue, "BD02");
-    let mut request = NewComplexInstrument::new("w").leg(Side::BUY, 2, "XYZ").leg(Side::SELL, 2, "XYZ");
+    let mut request =
+        NewComplexInstrument::new("w").leg(Side::BUY, 2, "XYZ").leg(Side::SELL, 2, "XYZ");
     for (leg, strike) in request.legs.iter_mut().zip(["55", "50"]) {
-        (leg.cfi_code, leg.maturity_date, leg.strike_price) = (Text::truncated("OC"), nearest_expiry(), price(strike));
+        (leg.cfi_code, leg.maturity_date, leg.strike_price) =
+            (Text::truncated("OC"), nearest_expiry(), price(strike));
     }
     let accepted: ComplexInstrumentAccepted = member.ask(&request);
     assert_eq!((accepted.symbol, accepted.revised_legs), (symbol, RevisedLegs::REVISED));
-    let legs: Vec<_> = accepted.legs.iter().map(|leg| (leg.side, leg.ratio, leg.strike_price)).collect();
+    let legs: Vec<_> =
+        accepted.legs.iter().map(|leg| (leg.side, leg.ratio, leg.strike_price)).collect();
     assert_eq!(legs, [(Side::BUY, 1, price("50")), (Side::SELL, 1, price("55"))]);
 
     let one_leg = NewComplexInstrument::new("x").leg(Side::BUY, 1, CALL);
-    for (name, bad) in [("NoLegs", one_leg.clone()), ("LegRatioQty", one_leg.clone().leg(Side::BUY, 0, PUT)), ("ratio", one_leg.leg(Side::BUY, 4, PUT))] {
-        assert!(member.ask::<ComplexInstrumentRejected>(&bad).text.to_string().contains(name), "{name}");
+    for (name, bad) in [
+        ("NoLegs", one_leg.clone()),
+        ("LegRatioQty", one_leg.clone().leg(Side::BUY, 0, PUT)),
+        ("ratio", one_leg.leg(Side::BUY, 4, PUT)),
+    ] {
+        assert!(
+            member.ask::<ComplexInstrumentRejected>(&bad).text.to_string().contains(name),
+            "{name}"
+        );
     }
-    assert!(member.rejected(&NewOrder::buy("a", 1, symbol).limit(price("0.50")).complex(3)).contains("NoLegs"));
+    assert!(
+        member
+            .rejected(&NewOrder::buy("a", 1, symbol).limit(price("0.50")).complex(3))
+            .contains("NoLegs")
+    );
     assert!(member.rejected(&NewOrder::buy("a", 1, symbol).limit(price("0.50"))).starts_with('Y'));
     assert!(member.rejected(&buy("a", 1, "0.50").complex(2)).starts_with('Y'));
 }
@@ -151,11 +190,23 @@ fn a_complex_fill_is_reported_for_the_strategy_and_then_for_each_leg() {
     order.position_effects[1] = OpenClose::CLOSE;
     member.enter(&order);
     let package: OrderExecution = member.expect();
-    assert_eq!((package.qty, package.price, package.fields.multileg_reporting_type), (5, price("0.70"), Some(Multileg::PACKAGE)));
-    for (series, side, at, effect) in [(CALL, Side::BUY, "1.10", OpenClose::OPEN), (HIGHER_CALL, Side::SELL, "0.40", OpenClose::CLOSE)] {
+    assert_eq!(
+        (package.qty, package.price, package.fields.multileg_reporting_type),
+        (5, price("0.70"), Some(Multileg::PACKAGE))
+    );
+    for (series, side, at, effect) in [
+        (CALL, Side::BUY, "1.10", OpenClose::OPEN),
+        (HIGHER_CALL, Side::SELL, "0.40", OpenClose::CLOSE),
+    ] {
         let leg: OrderExecution = member.expect();
-        assert_eq!((leg.qty, leg.price, leg.fields.symbol, leg.fields.side), (5, price(at), field(series), Some(side)));
-        assert_eq!((leg.fields.multileg_reporting_type, leg.fields.open_close), (Some(Multileg::LEG), Some(effect)));
+        assert_eq!(
+            (leg.qty, leg.price, leg.fields.symbol, leg.fields.side),
+            (5, price(at), field(series), Some(side))
+        );
+        assert_eq!(
+            (leg.fields.multileg_reporting_type, leg.fields.open_close),
+            (Some(Multileg::LEG), Some(effect))
+        );
         assert_eq!(leg.fields.secondary_exec_id, Some(package.exec_id));
         assert_eq!(maker.expect::<QuoteExecution>().exec_id, leg.exec_id);
     }

@@ -6,7 +6,8 @@ use crate::member::nearest_expiry;
 /// The exit status, and what it printed.
 fn order(venue: &Venue, args: &str) -> (i32, String) {
     let address = venue.address("boe").to_string();
-    let output = run(&[&["order", "--venue", &address][..], &args.split(' ').collect::<Vec<_>>()].concat());
+    let output =
+        run(&[&["order", "--venue", &address][..], &args.split(' ').collect::<Vec<_>>()].concat());
     (output.status.code().unwrap(), text(&output.stdout) + &text(&output.stderr))
 }
 
@@ -22,7 +23,12 @@ fn orders_are_entered_traded_changed_and_cancelled_from_the_command_line() {
     let venue = Venue::start("");
     check(&venue, "buy 10 000001 1.05 --id a", 0, "buy 10 000001 at 1.05");
     let osi = format!("XYZ{}C00050000", nearest_expiry() % 1_000_000);
-    check(&venue, &format!("--login BD02 sell 4 {osi} 1.05 --tif ioc"), 0, "filled: sell 4 XYZ at 1.05 (removed), 0 left");
+    check(
+        &venue,
+        &format!("--login BD02 sell 4 {osi} 1.05 --tif ioc"),
+        0,
+        "filled: sell 4 XYZ at 1.05 (removed), 0 left",
+    );
     check(&venue, "modify a 8 1.04 --id b", 0, "b modified: 4 left at 1.04");
     check(&venue, "cancel a", 1, "cancel rejected (unknown order)");
     check(&venue, "cancel-all", 0, "b cancelled: user requested\n1 cancelled in all");

@@ -12,7 +12,9 @@ const RESTATED: &str = "carried-restatements = true\ndone-for-day-restatements =
 #[test]
 fn a_gtc_order_is_restated_at_the_close_and_first_thing_on_a_day_whose_numbers_start_again() {
     let series = "series = 'series.csv'\n";
-    let mut venue = Venue::new(&(series.to_owned() + &login_table("BD01", RESTATED) + &login_table("BD02", "")));
+    let mut venue = Venue::new(
+        &(series.to_owned() + &login_table("BD01", RESTATED) + &login_table("BD02", "")),
+    );
     std::fs::write(venue.path("series.csv"), "XYZ,2099-01-16,50,call\n").unwrap();
     venue.restart();
     let (mut member, mut other) = (Member::login(&venue, "BD01"), Member::login(&venue, "BD02"));
@@ -23,7 +25,10 @@ fn a_gtc_order_is_restated_at_the_close_and_first_thing_on_a_day_whose_numbers_s
 
     ctl(&venue, &["close"]);
     assert_eq!(member.expect::<OrderCancelled>().cl_ord_id, "day");
-    assert_eq!(member.expect::<OrderAck>().fields.sub_liquidity_indicator, Some(SubLiquidity::DONE_FOR_DAY));
+    assert_eq!(
+        member.expect::<OrderAck>().fields.sub_liquidity_indicator,
+        Some(SubLiquidity::DONE_FOR_DAY)
+    );
     ctl(&venue, &["start-day", "2098-01-06"]);
     assert_eq!(member.expect::<Logout>().reason, LogoutReason::END_OF_DAY);
     venue.kill();
@@ -40,7 +45,10 @@ fn a_gtc_order_is_restated_at_the_close_and_first_thing_on_a_day_whose_numbers_s
     ctl(&venue, &["open"]);
     Member::login(&venue, "BD02").enter(&sell("s", 1, "1.00"));
     let fields = member.find::<OrderExecution>().fields;
-    assert_eq!((fields.cum_qty, fields.day_order_qty, fields.day_cum_qty), (Some(5), Some(6), Some(1)));
+    assert_eq!(
+        (fields.cum_qty, fields.day_order_qty, fields.day_cum_qty),
+        (Some(5), Some(6), Some(1))
+    );
 }
 
 #[test]

@@ -26,21 +26,27 @@ fn wiring(dir: &TempDir) -> Wiring {
 fn a_follower_ends_its_sessions_and_names_the_leader_and_the_client_moves_over() {
     let (dir, leader) = (TempDir::new().unwrap(), Venue::start(""));
     let node = wiring(&dir).start().unwrap();
-    let (address, switch) = (node.status().address("boe").unwrap(), node.status().gateway().unwrap().clone());
+    let (address, switch) =
+        (node.status().address("boe").unwrap(), node.status().gateway().unwrap().clone());
     let mut maker = Member::resume(address, Member::session("MM01"));
     maker.ask::<QuoteUpdateAck>(&QuoteUpdate::new("q").quote(CALL, Side::BUY, 1, price("1.00")));
 
     switch.follow(None);
     assert_eq!(maker.expect::<Logout>().reason, LogoutReason::ADMIN);
-    let mut impatient = Client::new(&[address], Member::session("BD01")).with_patience(std::time::Duration::from_secs(1));
-    assert!(matches!(impatient.connect(), Err(ClientError::Refused { .. } | ClientError::Silent(_))));
+    let mut impatient = Client::new(&[address], Member::session("BD01"))
+        .with_patience(std::time::Duration::from_secs(1));
+    assert!(matches!(
+        impatient.connect(),
+        Err(ClientError::Refused { .. } | ClientError::Silent(_))
+    ));
     switch.follow(Some(leader.address("boe")));
     maker.0.connect().unwrap();
     assert_eq!(maker.0.address(), Some(leader.address("boe")));
 
     switch.lead();
     let mut member = wait_for("the node to lead", || {
-        Some(Member::resume(address, Member::session("BD02"))).filter(|member| member.0.address() == Some(address))
+        Some(Member::resume(address, Member::session("BD02")))
+            .filter(|member| member.0.address() == Some(address))
     });
     member.enter(&sell("s", 1, "1.00").ioc());
     assert_eq!(member.expect::<OrderCancelled>().cl_ord_id, "s", "the quote went with its session");
@@ -62,7 +68,12 @@ fn the_gateway_allocates_nothing_once_warm() {
         socket.set_nodelay(true).unwrap();
         socket
     });
-    let quote = QuoteUpdate::new("q").quote(CALL, Side::BUY, 5, price("0.90")).quote(CALL, Side::SELL, 5, price("1.10"));
+    let quote = QuoteUpdate::new("q").quote(CALL, Side::BUY, 5, price("0.90")).quote(
+        CALL,
+        Side::SELL,
+        5,
+        price("1.10"),
+    );
     let orders = [
         bytes_of(&buy("a", 5, "1.00").with(|f| f.echo_text = field("some text")), 0),
         bytes_of(&ModifyOrder::new("b", "a", 4, price("1.01")), 0),
@@ -82,7 +93,9 @@ fn the_gateway_allocates_nothing_once_warm() {
             reports += replies;
             wait_for("the reports", || {
                 for _ in 0..4 {
-                    count += CountingAllocator::count(|| _ = venue.turn_of(|name| name == "gateway").unwrap());
+                    count += CountingAllocator::count(|| {
+                        _ = venue.turn_of(|name| name == "gateway").unwrap()
+                    });
                     venue.turn_of(|name| name != "gateway").unwrap();
                 }
                 sockets.iter_mut().for_each(|socket| _ = socket.read(&mut bytes));

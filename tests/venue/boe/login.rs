@@ -31,8 +31,12 @@ fn status_of(venue: &Venue, username: &str, password: &str) -> LoginStatus {
 fn a_login_is_answered_with_its_parameter_groups_and_every_unit() {
     let venue = Venue::start(TWO_UNITS);
     let mut request = login_request("BD01", "demo");
-    request.params.received = Some(Received { only_these_units: true, units: [UnitSequence { unit: 2, number: 0 }].into_iter().collect() });
-    request.params.returns = ReturnBitfields::default().with::<OrderAck>(Bitfields::returning(&[Field::Symbol]));
+    request.params.received = Some(Received {
+        only_these_units: true,
+        units: [UnitSequence { unit: 2, number: 0 }].into_iter().collect(),
+    });
+    request.params.returns =
+        ReturnBitfields::default().with::<OrderAck>(Bitfields::returning(&[Field::Symbol]));
     let response = answer_to(&venue, &bytes_of(&request, 0));
     assert_eq!((response.status, response.last_received), (LoginStatus::ACCEPTED, 0));
     assert_eq!(response.units[..], [1, 2].map(|unit| UnitSequence { unit, number: 0 }));
@@ -41,7 +45,11 @@ fn a_login_is_answered_with_its_parameter_groups_and_every_unit() {
 
 #[test]
 fn each_fault_of_a_login_has_its_status() {
-    let venue = Venue::start(&(login_table("BD01", "") + &login_table("BUSY", "") + &login_table("OFF", "enabled = false")));
+    let venue = Venue::start(
+        &(login_table("BD01", "")
+            + &login_table("BUSY", "")
+            + &login_table("OFF", "enabled = false")),
+    );
     let _busy = Member::login(&venue, "BUSY");
     let changed = |change: &dyn Fn(&mut LoginRequest)| {
         let mut request = login_request("BD01", "demo");
@@ -50,24 +58,32 @@ fn each_fault_of_a_login_has_its_status() {
     };
     let after = |unit, number| {
         let units: UnitSequences = [UnitSequence { unit, number }].into_iter().collect();
-        changed(&|r| r.params.received = Some(Received { only_these_units: false, units: units.clone() })).status
+        changed(&|r| {
+            r.params.received = Some(Received { only_these_units: false, units: units.clone() })
+        })
+        .status
     };
     assert_eq!(status_of(&venue, "BD01", "wrong"), LoginStatus::NOT_AUTHORIZED);
     assert_eq!(status_of(&venue, "WHO", "demo"), LoginStatus::NOT_AUTHORIZED);
     assert_eq!(status_of(&venue, "OFF", "demo"), LoginStatus::DISABLED);
     assert_eq!(status_of(&venue, "BUSY", "demo"), LoginStatus::IN_USE);
-    assert_eq!(changed(&|r| r.credentials.session_sub_id = Text::truncated("0002")).status, LoginStatus::INVALID_SESSION);
+    assert_eq!(
+        changed(&|r| r.credentials.session_sub_id = Text::truncated("0002")).status,
+        LoginStatus::INVALID_SESSION
+    );
     assert_eq!(after(1, 1), LoginStatus::SEQUENCE_AHEAD);
     assert_eq!((after(0, 0), after(2, 0)), (LoginStatus::INVALID_UNIT, LoginStatus::INVALID_UNIT));
 
-    let currency = ReturnBitfields::default().with::<OrderAck>(Bitfields::from_bytes(&[0, 4]).unwrap());
+    let currency =
+        ReturnBitfields::default().with::<OrderAck>(Bitfields::from_bytes(&[0, 4]).unwrap());
     let response = changed(&|r| r.params.returns = currency.clone());
     assert_eq!(response.status, LoginStatus::INVALID_BITFIELD);
     assert_eq!(response.text, "Message type 0x25 cannot return byte 2 bit 4");
 
     let mut missing_group = bytes_of(&login_request("BD01", "demo"), 0);
     missing_group[28] = 1;
-    for malformed in [missing_group, bytes_of(&buy("a", 1, "1"), 1), b"GET / HTTP/1.1\r\n".to_vec()] {
+    for malformed in [missing_group, bytes_of(&buy("a", 1, "1"), 1), b"GET / HTTP/1.1\r\n".to_vec()]
+    {
         assert_eq!(answer_to(&venue, &malformed).status, LoginStatus::MALFORMED);
     }
     assert_eq!(status_of(&venue, "BD01", "demo"), LoginStatus::ACCEPTED);
@@ -75,7 +91,8 @@ fn each_fault_of_a_login_has_its_status() {
 
 #[test]
 fn a_hashed_password_lets_its_owner_in_and_is_in_no_file_or_log() {
-    let mut hashing = legwork().arg("password").stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+    let mut hashing =
+        legwork().arg("password").stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
     hashing.stdin.take().unwrap().write_all(b"s3cr3tw0rd\n").unwrap();
     let line = text(&hashing.wait_with_output().unwrap().stdout);
     let mut venue = Venue::start(&format!("[[boe.login]]\nusername = 'ACME'\n{line}"));
@@ -88,7 +105,10 @@ fn a_hashed_password_lets_its_owner_in_and_is_in_no_file_or_log() {
     while let Some(path) = paths.pop() {
         match std::fs::read_dir(&path) {
             Ok(entries) => paths.extend(entries.map(|entry| entry.unwrap().path())),
-            Err(_) => assert!(!text(&std::fs::read(&path).unwrap_or_default()).contains("s3cr3t"), "{path:?}"),
+            Err(_) => assert!(
+                !text(&std::fs::read(&path).unwrap_or_default()).contains("s3cr3t"),
+                "{path:?}"
+            ),
         }
     }
 }
@@ -122,7 +142,9 @@ fn a_disabled_login_is_logged_out_and_stays_out_across_a_restart_until_it_is_ena
     venue.restart();
     assert_eq!(status_of(&venue, "BD01", "demo"), LoginStatus::DISABLED);
     ctl(&venue, &["enable", "BD01"]);
-    crate::harness::wait_for("the login", || (status_of(&venue, "BD01", "demo") == LoginStatus::ACCEPTED).then_some(()));
+    crate::harness::wait_for("the login", || {
+        (status_of(&venue, "BD01", "demo") == LoginStatus::ACCEPTED).then_some(())
+    });
 }
 
 #[test]

@@ -11,7 +11,8 @@ fn two_members_trade_and_each_gets_its_own_fields_back() {
     let venue = Venue::start("");
     let (mut buyer, mut seller) = (Member::login(&venue, "BD01"), Member::login(&venue, "BD02"));
     let ack = buyer.enter(&buy("b", 10, "1.05").capacity(Capacity::CUSTOMER).with(|f| {
-        (f.account, f.echo_text, f.clearing_account) = (field("ACC:1"), field("hello, world"), field("CLR"));
+        (f.account, f.echo_text, f.clearing_account) =
+            (field("ACC:1"), field("hello, world"), field("CLR"));
         (f.cmta_number, f.open_close) = (Some(551), Some(OpenClose::CLOSE));
     }));
     assert_eq!((ack.fields.leaves_qty, ack.fields.working_price), (Some(10), Some(price("1.05"))));
@@ -19,12 +20,27 @@ fn two_members_trade_and_each_gets_its_own_fields_back() {
 
     seller.enter(&sell("s", 4, "1.00"));
     let (bought, sold): (OrderExecution, OrderExecution) = (buyer.expect(), seller.expect());
-    assert_eq!((bought.qty, bought.price, bought.leaves_qty, bought.liquidity), (4, price("1.05"), 6, Liquidity::ADDED));
-    assert_eq!((sold.exec_id, sold.leaves_qty, sold.liquidity), (bought.exec_id, 0, Liquidity::REMOVED));
-    assert_eq!((bought.fields.account, bought.fields.echo_text), (field("ACC:1"), field("hello, world")));
-    assert_eq!((bought.fields.cmta_number, bought.fields.open_close), (Some(551), Some(OpenClose::CLOSE)));
+    assert_eq!(
+        (bought.qty, bought.price, bought.leaves_qty, bought.liquidity),
+        (4, price("1.05"), 6, Liquidity::ADDED)
+    );
+    assert_eq!(
+        (sold.exec_id, sold.leaves_qty, sold.liquidity),
+        (bought.exec_id, 0, Liquidity::REMOVED)
+    );
+    assert_eq!(
+        (bought.fields.account, bought.fields.echo_text),
+        (field("ACC:1"), field("hello, world"))
+    );
+    assert_eq!(
+        (bought.fields.cmta_number, bought.fields.open_close),
+        (Some(551), Some(OpenClose::CLOSE))
+    );
     assert_eq!((bought.fields.cum_qty, bought.fields.avg_px), (Some(4), Some(price("1.05"))));
-    assert_eq!((sold.fields.contra_trader, sold.fields.contra_capacity), (field("BD01"), Some(Capacity::CUSTOMER)));
+    assert_eq!(
+        (sold.fields.contra_trader, sold.fields.contra_capacity),
+        (field("BD01"), Some(Capacity::CUSTOMER))
+    );
     assert_eq!(sold.fields.account, field(""));
 }
 
@@ -32,7 +48,9 @@ fn two_members_trade_and_each_gets_its_own_fields_back() {
 fn osi_symbology_names_the_same_series() {
     let venue = Venue::start("");
     let (mut member, expiry) = (Member::login(&venue, "BD01"), nearest_expiry());
-    let by_terms = |strike| NewOrder::buy("b", 1, "XYZ").osi(expiry, price(strike), PutOrCall::CALL).limit(price("1"));
+    let by_terms = |strike| {
+        NewOrder::buy("b", 1, "XYZ").osi(expiry, price(strike), PutOrCall::CALL).limit(price("1"))
+    };
     assert!(member.rejected(&by_terms("51")).starts_with("Y: No such Symbol"));
     let ack = member.enter(&by_terms("50"));
     assert_eq!((ack.fields.symbol, ack.fields.maturity_date), (field("XYZ"), Some(expiry)));
@@ -54,7 +72,10 @@ fn a_modify_changes_the_open_size_by_the_change_in_the_total_and_renames_the_ord
     assert_eq!(member.ask::<CancelRejected>(&CancelOrder::of("a")).reason, Reason::UNKNOWN_ORDER);
     let reject: ModifyRejected = member.ask(&ModifyOrder::new("c", "b", 7, price("1.005")));
     assert!(reject.cl_ord_id == "c" && reject.text.to_string().contains("Price"));
-    assert_eq!(member.ask::<OrderCancelled>(&ModifyOrder::new("c", "b", 4, price("1.01"))).cl_ord_id, "b");
+    assert_eq!(
+        member.ask::<OrderCancelled>(&ModifyOrder::new("c", "b", 4, price("1.01"))).cl_ord_id,
+        "b"
+    );
     member.enter(&buy("c", 1, "1.00"));
 }
 
@@ -95,7 +116,11 @@ fn nobody_can_see_or_change_another_members_order() {
     assert_eq!((reject.reason, reject.fields.price), (Reason::UNKNOWN_ORDER, Some(price("0"))));
     other.ask::<ModifyRejected>(&ModifyOrder::new("b", "a", 1, price("1.00")));
     assert_eq!(other.ask::<MassCancelAck>(&CancelOrder::all("m")).cancelled, 0);
-    assert!(other.rejected(&buy("x", 1, "1").with(|f| f.clearing_firm = field("BD01"))).contains("ClearingFirm"));
+    assert!(
+        other
+            .rejected(&buy("x", 1, "1").with(|f| f.clearing_firm = field("BD01")))
+            .contains("ClearingFirm")
+    );
     other.enter(&buy("a", 1, "0.90"));
     owner.expect_nothing();
 }
@@ -141,7 +166,9 @@ fn a_bad_value_is_rejected_with_its_code_and_the_name_of_its_field() {
         ("A", "AuctionId", |o| o.fields.auction_id = Some(7)),
         ("A", "RiskReset", |o| o.fields.risk_reset = field("X")),
         ("A", "RoutingFirmID", |o| o.fields.routing_firm_id = field("NONE")),
-        ("A", "SessionEligibility", |o| o.fields.session_eligibility = Some(SessionEligibility(b'G'))),
+        ("A", "SessionEligibility", |o| {
+            o.fields.session_eligibility = Some(SessionEligibility(b'G'))
+        }),
         ("A", "Account", |o| o.fields.account = Some(Text::from_bytes(b"\x1b[2J"))),
         ("A", "TargetPartyID", |o| o.fields.target_party_id = field("MM01")),
         ("A", "ExDestination", |o| o.fields.ex_destination = field("W")),
@@ -172,7 +199,10 @@ fn a_field_of_another_market_and_a_multileg_cross_are_rejected_by_name() {
     assert!(reject.cl_ord_id == "a" && reject.text == "Currency is not supported");
     (bytes[4], bytes[6]) = (0x5A, 2);
     socket.write(&bytes);
-    assert_eq!(socket.expect::<CrossOrderRejected>().text, "New Order Cross Multileg is not supported");
+    assert_eq!(
+        socket.expect::<CrossOrderRejected>().text,
+        "New Order Cross Multileg is not supported"
+    );
 }
 
 #[test]
@@ -181,12 +211,27 @@ fn a_login_is_held_to_its_efids_capacities_and_kind_of_port() {
     let venue = Venue::start(&(login_table("BD01", keys) + &login_table("PURG", "port = 'purge'")));
     let mut member = Member::login(&venue, "BD01");
     assert_eq!(member.enter(&buy("a", 1, "1")).fields.clearing_firm, field("AAAA"));
-    assert_eq!(member.enter(&buy("b", 1, "1").with(|f| f.clearing_firm = field("BBBB"))).fields.clearing_firm, field("BBBB"));
-    assert!(member.rejected(&buy("c", 1, "1").capacity(Capacity::MARKET_MAKER)).contains("Capacity"));
-    assert!(member.rejected(&buy("c", 1, "1").with(|f| f.exec_inst = Some(ExecInst::ISO))).contains("ISO"));
+    assert_eq!(
+        member
+            .enter(&buy("b", 1, "1").with(|f| f.clearing_firm = field("BBBB")))
+            .fields
+            .clearing_firm,
+        field("BBBB")
+    );
+    assert!(
+        member.rejected(&buy("c", 1, "1").capacity(Capacity::MARKET_MAKER)).contains("Capacity")
+    );
+    assert!(
+        member
+            .rejected(&buy("c", 1, "1").with(|f| f.exec_inst = Some(ExecInst::ISO)))
+            .contains("ISO")
+    );
     let quote = QuoteUpdate::new("q").quote(CALL, Side::BUY, 1, price("1"));
     assert_eq!(member.ask::<QuoteUpdateRejected>(&quote).reason, QuoteReason::NOT_ENABLED);
-    member.ask::<PurgeRejected>(&PurgeOrders { fields: CancelOrder::all("m").fields, ..<_>::default() });
+    member.ask::<PurgeRejected>(&PurgeOrders {
+        fields: CancelOrder::all("m").fields,
+        ..<_>::default()
+    });
     assert!(Member::login(&venue, "PURG").rejected(&buy("a", 1, "1")).contains("kind of port"));
 }
 
@@ -195,7 +240,10 @@ fn immediate_orders_never_rest() {
     let venue = Venue::start("");
     let (mut member, mut other) = (Member::login(&venue, "BD01"), Member::login(&venue, "BD02"));
     other.enter(&sell("s", 5, "1.00"));
-    for order in [buy("a", 6, "1.00").time_in_force(TimeInForce::FOK), buy("a", 9, "1.00").ioc().with(|f| f.min_qty = Some(6))] {
+    for order in [
+        buy("a", 6, "1.00").time_in_force(TimeInForce::FOK),
+        buy("a", 9, "1.00").ioc().with(|f| f.min_qty = Some(6)),
+    ] {
         member.enter(&order);
         assert_eq!(member.expect::<OrderCancelled>().reason, Reason::NO_LIQUIDITY);
     }
@@ -208,24 +256,36 @@ fn immediate_orders_never_rest() {
 fn refills_decrements_and_elections_are_restated() {
     let venue = Venue::start("");
     let (mut member, mut other) = (Member::login(&venue, "BD01"), Member::login(&venue, "BD02"));
-    let id = member.enter(&sell("r", 30, "1.00").with(|f| (f.max_floor, f.prevent_match) = (Some(5), field("DM")))).order_id;
+    let id = member
+        .enter(
+            &sell("r", 30, "1.00")
+                .with(|f| (f.max_floor, f.prevent_match) = (Some(5), field("DM"))),
+        )
+        .order_id;
     other.enter(&NewOrder::buy("stop", 1, CALL).limit(price("0.95")).stop(price("1.00")));
     other.enter(&buy("b", 5, "1.00"));
     member.expect::<OrderExecution>();
     let refill: OrderRestated = member.expect();
-    assert_eq!((refill.reason, refill.order_id, refill.fields.leaves_qty), (RestatementReason::RELOAD, id, Some(25)));
+    assert_eq!(
+        (refill.reason, refill.order_id, refill.fields.leaves_qty),
+        (RestatementReason::RELOAD, id, Some(25))
+    );
     assert_ne!(refill.fields.secondary_order_id, Some(id));
     assert_eq!(other.find::<OrderRestated>().cl_ord_id, "stop");
 
     let own = member.enter(&buy("own", 3, "1.00").with(|f| f.prevent_match = field("DM"))).order_id;
     let wash = member.find::<OrderRestated>();
-    assert_eq!((wash.reason, wash.fields.leaves_qty, wash.fields.secondary_order_id), (RestatementReason::WASH, Some(22), Some(own)));
+    assert_eq!(
+        (wash.reason, wash.fields.leaves_qty, wash.fields.secondary_order_id),
+        (RestatementReason::WASH, Some(22), Some(own))
+    );
 }
 
 #[test]
 fn a_bust_reaches_both_members_with_the_names_of_orders_that_have_ended() {
     let mut venue = Venue::start("");
-    Member::login(&venue, "BD01").enter(&buy("b", 3, "1.00").with(|f| f.clearing_account = field("CLR")));
+    Member::login(&venue, "BD01")
+        .enter(&buy("b", 3, "1.00").with(|f| f.clearing_account = field("CLR")));
     let mut seller = Member::login(&venue, "BD02");
     seller.enter(&sell("s", 3, "1.00"));
     let fill: OrderExecution = seller.expect();
@@ -234,7 +294,14 @@ fn a_bust_reaches_both_members_with_the_names_of_orders_that_have_ended() {
     let (mut buyer, mut seller) = (Member::login(&venue, "BD01"), Member::login(&venue, "BD02"));
     ctl(&venue, &["bust", &fill.exec_id.to_string()]);
     let bust: TradeCancelOrCorrect = buyer.expect();
-    assert_eq!((bust.exec_id, bust.orig_time, bust.qty, bust.corrected_price), (fill.exec_id, fill.time, 3, price("0")));
-    assert!(bust.cl_ord_id == "b" && bust.clearing_account == "CLR" && bust.fields.symbol == field(CALL));
+    assert_eq!(
+        (bust.exec_id, bust.orig_time, bust.qty, bust.corrected_price),
+        (fill.exec_id, fill.time, 3, price("0"))
+    );
+    assert!(
+        bust.cl_ord_id == "b"
+            && bust.clearing_account == "CLR"
+            && bust.fields.symbol == field(CALL)
+    );
     assert_eq!(seller.expect::<TradeCancelOrCorrect>().cl_ord_id, "s");
 }

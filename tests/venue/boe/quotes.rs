@@ -7,12 +7,22 @@ use crate::harness::Venue;
 use crate::member::*;
 
 fn two_sided(id: &str, bid: (u32, &str), offer: (u32, &str)) -> QuoteUpdate {
-    QuoteUpdate::new(id).quote(CALL, Side::BUY, bid.0, price(bid.1)).quote(CALL, Side::SELL, offer.0, price(offer.1))
+    QuoteUpdate::new(id).quote(CALL, Side::BUY, bid.0, price(bid.1)).quote(
+        CALL,
+        Side::SELL,
+        offer.0,
+        price(offer.1),
+    )
 }
 
 #[track_caller]
 fn results(maker: &mut Member, update: &impl Message) -> String {
-    maker.ask::<QuoteUpdateAck>(update).quotes.iter().map(|quote| char::from(quote.result.0)).collect()
+    maker
+        .ask::<QuoteUpdateAck>(update)
+        .quotes
+        .iter()
+        .map(|quote| char::from(quote.result.0))
+        .collect()
 }
 
 /// Whether an order to sell at the lowest price finds a bid.
@@ -39,8 +49,15 @@ fn each_quote_of_an_update_has_its_result() {
 fn the_short_form_makes_the_same_quotes_and_their_fills_name_the_last_update() {
     let venue = Venue::start("");
     let (mut maker, mut taker) = (Member::login(&venue, "MM01"), Member::login(&venue, "BD01"));
-    let id = maker.ask::<QuoteUpdateAck>(&two_sided("long", (10, "0.95"), (10, "1.05"))).quotes[1].order_id;
-    let offer = ShortQuote { symbol: Text::truncated(CALL), side: Side::SELL, open_close: OpenClose::NONE, price: 10_400, qty: 7 };
+    let id = maker.ask::<QuoteUpdateAck>(&two_sided("long", (10, "0.95"), (10, "1.05"))).quotes[1]
+        .order_id;
+    let offer = ShortQuote {
+        symbol: Text::truncated(CALL),
+        side: Side::SELL,
+        open_close: OpenClose::NONE,
+        price: 10_400,
+        qty: 7,
+    };
     let short = QuoteUpdateShort {
         quote_update_id: Text::truncated("short"),
         capacity: Capacity::MARKET_MAKER,
@@ -51,7 +68,10 @@ fn the_short_form_makes_the_same_quotes_and_their_fills_name_the_last_update() {
     assert_eq!(results(&mut maker, &short), "L");
     taker.enter(&buy("b", 3, "1.04"));
     let fill: QuoteExecution = maker.expect();
-    assert_eq!((fill.order_id, fill.qty, fill.price, fill.leaves_qty, fill.side), (id, 3, price("1.04"), 4, Side::SELL));
+    assert_eq!(
+        (fill.order_id, fill.qty, fill.price, fill.leaves_qty, fill.side),
+        (id, 3, price("1.04"), 4, Side::SELL)
+    );
     assert!(fill.quote_update_id == "short" && fill.symbol == CALL && fill.contra_trader == "BD01");
 }
 
@@ -97,7 +117,9 @@ fn a_logout_cancels_a_quoting_logins_quotes_and_not_an_order_logins_orders() {
     let mut maker = Member::login(&venue, "MM01");
     results(&mut maker, &two_sided("1", (10, "0.95"), (10, "1.05")));
     let last = maker.0.logout().unwrap();
-    assert!(matches!(&last[..], [Report::QuoteCancelled(a), Report::QuoteCancelled(b)] if a.side != b.side));
+    assert!(
+        matches!(&last[..], [Report::QuoteCancelled(a), Report::QuoteCancelled(b)] if a.side != b.side)
+    );
     assert!(!has_bid(&venue));
 
     let mut member = Member::login(&venue, "BD01");
@@ -108,13 +130,16 @@ fn a_logout_cancels_a_quoting_logins_quotes_and_not_an_order_logins_orders() {
 
 #[test]
 fn a_lost_connection_cancels_as_the_login_says() {
-    let venue = Venue::start(&(login_table("ALL", "") + &login_table("DAY", "cancel-on-disconnect = 'day'")));
+    let venue = Venue::start(
+        &(login_table("ALL", "") + &login_table("DAY", "cancel-on-disconnect = 'day'")),
+    );
     for (username, cancelled) in [("ALL", 2), ("DAY", 1)] {
         let mut member = Member::login(&venue, username);
         member.enter(&buy("day", 1, "0.95"));
         member.enter(&buy("gtc", 1, "0.95").time_in_force(TimeInForce::GTC));
         member.0.connect().unwrap();
-        (0..cancelled).for_each(|_| assert_eq!(member.expect::<OrderCancelled>().reason, Reason::ADMIN));
+        (0..cancelled)
+            .for_each(|_| assert_eq!(member.expect::<OrderCancelled>().reason, Reason::ADMIN));
         member.expect_nothing();
     }
 }

@@ -21,8 +21,14 @@ fn replayed(venue: &Venue, only_these_units: bool, units: &[(u8, u32)]) -> Vec<C
     let mut socket = Socket::open(venue.address("boe"));
     socket.write(&[bytes_of(&request, 0), bytes_of(&LogoutRequest {}, 0)].concat());
     let reports: Vec<_> = std::iter::from_fn(|| socket.next()).collect();
-    assert!(matches!(reports[..], [Report::LoginResponse(_), .., Report::ReplayComplete(_), Report::Logout(_)]));
-    reports.into_iter().filter_map(|report| Some(OrderAck::try_from(report).ok()?.cl_ord_id)).collect()
+    assert!(matches!(
+        reports[..],
+        [Report::LoginResponse(_), .., Report::ReplayComplete(_), Report::Logout(_)]
+    ));
+    reports
+        .into_iter()
+        .filter_map(|report| Some(OrderAck::try_from(report).ok()?.cl_ord_id))
+        .collect()
 }
 
 #[test]
@@ -34,7 +40,9 @@ fn each_unit_has_its_own_numbers_and_replays_from_where_the_member_says() {
     }
     member.rejected(&buy("x1", 1, "1.00"));
     // Symbols are given in the order of the list, whichever unit a series is on.
-    assert!(member.rejected(&NewOrder::buy("x1", 1, BZX_CALL).limit(price("1.00"))).starts_with('D'));
+    assert!(
+        member.rejected(&NewOrder::buy("x1", 1, BZX_CALL).limit(price("1.00"))).starts_with('D')
+    );
     member.enter(&NewOrder::buy("a1", 1, BZX_CALL).limit(price("1.00")));
     member.0.logout().unwrap();
 
@@ -65,7 +73,9 @@ fn an_order_sent_during_a_replay_is_rejected() {
     member.0.logout().unwrap();
     // The clerk cannot have answered before the gateway reads what came with the login.
     let mut socket = Socket::open(venue.address("boe"));
-    socket.write(&[bytes_of(&login_request("BD01", "demo"), 0), bytes_of(&buy("b", 1, "1.00"), 2)].concat());
+    socket.write(
+        &[bytes_of(&login_request("BD01", "demo"), 0), bytes_of(&buy("b", 1, "1.00"), 2)].concat(),
+    );
     socket.expect::<LoginResponse>();
     socket.expect::<OrderAck>();
     socket.expect::<ReplayComplete>();
@@ -83,7 +93,10 @@ fn a_replay_far_larger_than_any_buffer_gives_the_same_bytes_across_snapshots_and
     member.0.logout().unwrap();
     assert!(sent.concat().len() > 2 << 20);
 
-    assert_eq!(replayed(&venue, false, &[(1, 4990)]), (4990..6000).map(Text::truncated).collect::<Vec<_>>());
+    assert_eq!(
+        replayed(&venue, false, &[(1, 4990)]),
+        (4990..6000).map(Text::truncated).collect::<Vec<_>>()
+    );
     // Other bitfields now do not change what was sent before.
     let plain = legwork_net::client::Session::new(Credentials::new("BD01", "demo").unwrap());
     let mut member = Member::resume(venue.address("boe"), plain);
@@ -106,8 +119,11 @@ fn after_a_kill_in_mid_burst_every_acknowledged_order_is_back_in_its_place() {
         let kept = again.0.logout().unwrap().len();
         let mut again = Member::resume(venue.address("boe"), Member::session("BD01"));
         assert!(again.frames(kept)[..200] == acknowledged);
-        Member::login(&venue, "BD02").enter(&NewOrder::sell("s", 3000, BZX_CALL).limit(price("1.00")).ioc());
-        (0..kept).for_each(|id| assert_eq!(again.expect::<OrderExecution>().cl_ord_id, Text::truncated(id)));
+        Member::login(&venue, "BD02")
+            .enter(&NewOrder::sell("s", 3000, BZX_CALL).limit(price("1.00")).ioc());
+        (0..kept).for_each(|id| {
+            assert_eq!(again.expect::<OrderExecution>().cl_ord_id, Text::truncated(id))
+        });
         again.expect_nothing();
     }
 }

@@ -15,7 +15,13 @@ fn mass_cancel(instruction: &str, set: impl FnOnce(&mut Fields)) -> CancelOrder 
 
 fn reset(levels: &str, root: &str, custom_group_id: u16) -> ResetRisk {
     let (risk_reset, risk_root) = (Text::truncated(levels), Text::truncated(root));
-    ResetRisk { risk_status_id: Text::truncated("r"), risk_reset, risk_root, custom_group_id, ..<_>::default() }
+    ResetRisk {
+        risk_status_id: Text::truncated("r"),
+        risk_reset,
+        risk_root,
+        custom_group_id,
+        ..<_>::default()
+    }
 }
 
 fn bzx_buy(id: &str) -> NewOrder {
@@ -60,8 +66,11 @@ fn the_twenty_first_identical_mass_cancel_in_a_second_is_rejected() {
 fn a_purge_reaches_all_the_firms_sessions_and_units_and_its_lockout_lasts_until_a_reset() {
     let ours = "firm = 'Acme'\nefids = ['ACME']\ncancel-on-disconnect = 'none'\n";
     let logins = [("A", ours), ("B", ours), ("P", &format!("{ours}port = 'purge'")), ("X", "")];
-    let mut venue = Venue::start(&(TWO_UNITS.to_owned() + &logins.map(|(name, keys)| login_table(name, keys)).concat()));
-    let [mut a, mut b, mut purger, mut stranger] = logins.map(|(name, _)| Member::login(&venue, name));
+    let mut venue = Venue::start(
+        &(TWO_UNITS.to_owned() + &logins.map(|(name, keys)| login_table(name, keys)).concat()),
+    );
+    let [mut a, mut b, mut purger, mut stranger] =
+        logins.map(|(name, _)| Member::login(&venue, name));
     let grouped = |order: NewOrder| order.with(|f| f.custom_group_id = Some(7));
     a.enter(&grouped(buy("1", 1, "1.00")));
     a.enter(&buy("2", 1, "1.00"));
@@ -69,9 +78,13 @@ fn a_purge_reaches_all_the_firms_sessions_and_units_and_its_lockout_lasts_until_
     stranger.enter(&grouped(bzx_buy("4")));
 
     let fields = mass_cancel("FBL", |f| f.clearing_firm = field("ACME")).fields;
-    let purge = PurgeOrders { custom_group_ids: [7].into_iter().collect(), fields, ..<_>::default() };
+    let purge =
+        PurgeOrders { custom_group_ids: [7].into_iter().collect(), fields, ..<_>::default() };
     assert_eq!(purger.ask::<MassCancelAck>(&purge).cancelled, 2);
-    assert!(a.expect::<OrderCancelled>().cl_ord_id == "1" && b.expect::<OrderCancelled>().cl_ord_id == "3");
+    assert!(
+        a.expect::<OrderCancelled>().cl_ord_id == "1"
+            && b.expect::<OrderCancelled>().cl_ord_id == "3"
+    );
     stranger.expect_nothing();
 
     venue.kill();
@@ -101,14 +114,22 @@ fn each_outcome_of_a_reset_has_its_result() {
     let venue = Venue::start(&login_table("BD01", "efid-risk-reset = false"));
     let mut member = Member::login(&venue, "BD01");
     let foreign = ResetRisk { clearing_firm: Text::truncated("BD02"), ..reset("S", "XYZ", 0) };
-    let requests = [reset("S", "XYZ", 0), reset("S", "XYZ", 0), reset("", "", 0), reset("S", "NONE", 0), reset("F", "", 0), foreign];
+    let requests = [
+        reset("S", "XYZ", 0),
+        reset("S", "XYZ", 0),
+        reset("", "", 0),
+        reset("S", "NONE", 0),
+        reset("F", "", 0),
+        foreign,
+    ];
     requests.iter().for_each(|request| member.0.queue(request).unwrap());
     assert_eq!(requests.map(|_| member.expect::<ResetRiskAck>().result.0), *b"Y EUDc");
 }
 
 #[test]
 fn a_ports_size_notional_and_duplicate_limits_hold() {
-    let keys = "max-size = 50\nmax-notional = '1000'\nduplicates = { count = 2, action = 'reject' }";
+    let keys =
+        "max-size = 50\nmax-notional = '1000'\nduplicates = { count = 2, action = 'reject' }";
     let venue = Venue::start(&login_table("BD01", keys));
     let mut member = Member::login(&venue, "BD01");
     assert!(member.rejected(&buy("a", 51, "0.01")).starts_with('M'));

@@ -13,7 +13,8 @@ fn messages_split_or_joined_at_any_byte_are_understood() {
     for transport in ["auto", "epoll"] {
         let venue = Venue::start(&format!("network.transport = '{transport}'"));
         let mut socket = Socket::open(venue.address("boe"));
-        let start = [bytes_of(&login_request("BD01", "demo"), 0), bytes_of(&buy("first", 1, "1.00"), 1)];
+        let start =
+            [bytes_of(&login_request("BD01", "demo"), 0), bytes_of(&buy("first", 1, "1.00"), 1)];
         start.concat().iter().for_each(|byte| socket.write(&[*byte]));
         socket.expect::<LoginResponse>();
         socket.expect::<ReplayComplete>();
@@ -22,7 +23,8 @@ fn messages_split_or_joined_at_any_byte_are_understood() {
         // Each acknowledgment shows that the venue has read the cut piece after it.
         let mut rest = Vec::new();
         for cut in 1..bytes_of(&buy("", 1, "1.00"), 0).len() {
-            let (whole, split) = (bytes_of(&buy(cut, 1, "1.00"), 0), bytes_of(&buy(cut + 100, 1, "1.00"), 0));
+            let (whole, split) =
+                (bytes_of(&buy(cut, 1, "1.00"), 0), bytes_of(&buy(cut + 100, 1, "1.00"), 0));
             socket.write(&[&rest, &whole, &split[..cut]].concat());
             if !rest.is_empty() {
                 assert_eq!(socket.expect::<OrderAck>().cl_ord_id, Text::truncated(cut + 99));
@@ -65,7 +67,10 @@ fn a_logout_follows_all_replies_and_gives_both_sides_last_numbers() {
     let venue = Venue::start(TWO_UNITS);
     let mut socket = Socket::login(&venue, "BD01");
     let (first, second) = (bytes_of(&buy("a", 1, "1.00"), 3), bytes_of(&buy("b", 1, "1.00"), 70));
-    socket.write(&[first, second, bytes_of(&LogoutRequest {}, 0), bytes_of(&buy("c", 1, "1.00"), 71)].concat());
+    socket.write(
+        &[first, second, bytes_of(&LogoutRequest {}, 0), bytes_of(&buy("c", 1, "1.00"), 71)]
+            .concat(),
+    );
     socket.expect::<OrderAck>();
     socket.expect::<OrderAck>();
     let logout: Logout = socket.expect();
