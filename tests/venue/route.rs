@@ -5,7 +5,7 @@ use std::net::{Shutdown, SocketAddr, TcpListener, TcpStream, UdpSocket};
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 use std::sync::{Arc, Mutex};
 
-use legwork_core::{Contract, Date, Qty, Right, Time};
+use legwork_core::{Contract, Date, Price, Qty, Right, Time};
 use legwork_feed::opra::{self, AwayMarket};
 use legwork_net::boe::code::{Liquidity, Reason, RestatementReason};
 use legwork_net::boe::*;
@@ -95,9 +95,10 @@ impl Market {
             "addresses = ['{address}'], username = 'BD01', password = 'demo', name = 'CBOE', silence-timeout-ms = 0"
         );
         let home = Venue::start(&format!("{OPRA}route = {{ {route} }}"));
-        wait_for("the link", || home.said().contains("away exchange is up").then_some(()));
         let mut member = Member::login(&home, "BD01");
-        show_away_offer(&home, &mut member);
+        show_away_offers(&home, &mut member);
+        let probe = NewOrder::buy("probe", 1, PUT).limit(price("1.00")).routing("RL");
+        wait_for("the link", || (first_price(&mut member, &probe) == price("0")).then_some(()));
         Self { home, line, member, seller, _away: away }
     }
 
@@ -128,26 +129,27 @@ impl Market {
     }
 }
 
-/// Returns once an order that would lock the offer shows that the venue knows of it.
-fn show_away_offer(venue: &Venue, member: &mut Member) {
+/// The price at which an order goes straight to the book, or zero. It is then cancelled.
+fn first_price(member: &mut Member, probe: &NewOrder) -> Price {
+    let booked = member.enter(probe).fields.working_price.unwrap();
+    member.send(&CancelOrder::of(probe.cl_ord_id));
+    member.find::<OrderCancelled>();
+    booked
+}
+
+/// Returns once an order that would lock the offers shows that the venue knows of them.
+fn show_away_offers(venue: &Venue, member: &mut Member) {
     let expiry = Date::from_number(nearest_expiry()).unwrap();
-    let call =
-        Contract { root: "XYZ".parse().unwrap(), expiry, strike: price("50"), right: Right::Call };
     let (mut feed, socket) = (AwayMarket::default(), UdpSocket::bind("127.0.0.1:0").unwrap());
-    wait_for("the away quote", || {
-        let quote = feed.quote(
-            Time(0),
-            b'C',
-            opra::Contract::of(&call).unwrap(),
-            None,
-            Some((price("1.00"), Qty(15))),
-        );
-        socket.send_to(quote, venue.address("away")).unwrap();
-        let booked = member.enter(&buy("probe", 1, "1.00").routing("BL")).fields.working_price;
-        member.send(&CancelOrder::of("probe"));
-        member.find::<OrderCancelled>();
-        (booked == Some(price("0.99"))).then_some(())
-    });
+    for (symbol, right) in [(CALL, Right::Call), (PUT, Right::Put)] {
+        let contract = Contract { root: "XYZ".parse().unwrap(), expiry, strike: price("50"), right };
+        let (contract, offer) = (opra::Contract::of(&contract).unwrap(), Some((price("1.00"), Qty(15))));
+        let probe = NewOrder::buy("probe", 1, symbol).limit(price("1.00")).routing("BL");
+        wait_for("the away quote", || {
+            socket.send_to(feed.quote(Time(0), b'C', contract, None, offer), venue.address("away")).unwrap();
+            (first_price(member, &probe) == price("0.99")).then_some(())
+        });
+    }
 }
 
 #[test]
@@ -223,7 +225,7 @@ fn with_no_route_a_routable_order_is_handled_as_not_routable() {
     home.configure(OPRA);
     home.restart();
     let mut member = Member::login(&home, "BD01");
-    show_away_offer(&home, &mut member);
+    show_away_offers(&home, &mut member);
     assert_eq!(
         member.enter(&buy("b", 15, "1.00").routing("RL")).fields.working_price,
         Some(price("0.99"))

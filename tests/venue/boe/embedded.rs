@@ -13,9 +13,6 @@ use tempfile::TempDir;
 use crate::harness::{Venue, wait_for};
 use crate::member::*;
 
-#[global_allocator]
-static ALLOCATOR: CountingAllocator = CountingAllocator;
-
 fn wiring(dir: &TempDir) -> Wiring {
     let boe = "boe = { listen = '127.0.0.1:0', silence-timeout-ms = 0, rate-limits = false }";
     let config = Config::parse(&format!("threads.pin = false\nfeeds = {{}}\n{boe}")).unwrap();
