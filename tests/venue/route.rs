@@ -142,11 +142,15 @@ fn show_away_offers(venue: &Venue, member: &mut Member) {
     let expiry = Date::from_number(nearest_expiry()).unwrap();
     let (mut feed, socket) = (AwayMarket::default(), UdpSocket::bind("127.0.0.1:0").unwrap());
     for (symbol, right) in [(CALL, Right::Call), (PUT, Right::Put)] {
-        let contract = Contract { root: "XYZ".parse().unwrap(), expiry, strike: price("50"), right };
-        let (contract, offer) = (opra::Contract::of(&contract).unwrap(), Some((price("1.00"), Qty(15))));
+        let contract =
+            Contract { root: "XYZ".parse().unwrap(), expiry, strike: price("50"), right };
+        let (contract, offer) =
+            (opra::Contract::of(&contract).unwrap(), Some((price("1.00"), Qty(15))));
         let probe = NewOrder::buy("probe", 1, symbol).limit(price("1.00")).routing("BL");
         wait_for("the away quote", || {
-            socket.send_to(feed.quote(Time(0), b'C', contract, None, offer), venue.address("away")).unwrap();
+            socket
+                .send_to(feed.quote(Time(0), b'C', contract, None, offer), venue.address("away"))
+                .unwrap();
             (first_price(member, &probe) == price("0.99")).then_some(())
         });
     }
@@ -194,14 +198,14 @@ fn a_fill_whose_report_is_lost_with_the_link_arrives_once_by_replay() {
 }
 
 #[test]
-fn an_order_that_is_lost_with_the_link_comes_back_whole_and_is_not_sent_again() {
+fn an_order_that_is_lost_with_the_link_comes_back_and_is_routed_afresh() {
     let mut market = Market::new();
     market.line.holds_orders.store(true, SeqCst);
     market.send_order();
     market.line.wait_until_held();
     market.line.cut();
-    market.expect_back(15);
-    market.seller.expect_nothing();
+    market.expect_the_fill();
+    market.expect_back(5);
 }
 
 #[test]
