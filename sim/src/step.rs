@@ -101,7 +101,12 @@ pub enum Action {
     /// A quote update.
     Quote(Quote),
     /// A BAM auction or a customer cross.
-    Cross(Box<Cross>),
+    Cross {
+        /// Its terms.
+        cross: Box<Cross>,
+        /// It asks for Last Priority, even if its mode is auto-match.
+        last_priority: bool,
+    },
     /// Cancels an order.
     Cancel(OrderKey),
     /// Changes an order.

@@ -6,7 +6,6 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use anyhow::Context;
 use legwork_sim::{Direct, Scenario, find_scenarios, play};
 
 use crate::COULD_NOT_RUN;
@@ -75,11 +74,16 @@ impl Args {
         };
         writeln!(out, "{}", path.display())?;
         let outcome = if self.wire {
-            let outcome =
-                Wire::start(&scenario).and_then(|mut wire| play(&scenario, &mut wire, out));
-            outcome.with_context(|| format!("{} cannot be played on the wire", path.display()))?
+            Wire::start(&scenario).and_then(|mut wire| play(&scenario, &mut wire, out))
         } else {
-            play(&scenario, &mut Direct::new(&scenario), out)?
+            play(&scenario, &mut Direct::new(&scenario), out)
+        };
+        let outcome = match outcome {
+            Ok(outcome) => outcome,
+            Err(error) => {
+                totals.unreadable(path, None, &format!("it cannot be played to its end: {error}"));
+                return Ok(());
+            }
         };
         writeln!(out)?;
         for failure in &outcome.failures {

@@ -46,6 +46,26 @@ fn the_exit_status_tells_a_failed_expectation_from_an_unreadable_file() {
 }
 
 #[test]
+fn odd_values_end_the_same_way_on_the_engine_and_on_the_wire() {
+    let lines = "z: F1 buy 0 C50 @ 1\nexpect z refused
+        huge: F1 buy 4294967295 C50 @ 1\nexpect huge refused
+        dear: F1 sell 1 C50 @ 900000000000000\nexpect dear refused
+        free: F1 buy 1 C50 @ 0\nexpect free refused
+        owed: MMA quote C50 -1x1 1.055x1\nexpect owed.bid refused\nexpect owed.ask refused
+        past: F1 buy 1 C50 @ 1 gtd=0s\nexpect past refused
+        lone: F1 buy 1 C50 @ 1 respond=a\nexpect lone refused
+        strategy ONE +1 C50\none: F1 buy 1 ONE @ 1\nexpect one refused\ncancel one
+        strategy LONG{legs}\nlong: F1 buy 1 LONG @ 1\nexpect long rejected too-many-legs
+        wait 0ms\nwait 24h\nday 2099-12-31\nexpect a cancelled
+        gone: F1 buy 1 C50 @ 1\nexpect gone refused\nexpect C50 bbo - -";
+    let lines = lines.replace("{legs}", &" +1 C50".repeat(17));
+    for flags in [&[][..], &["--wire"]] {
+        let (status, story, errors) = sim(flags, &lines);
+        assert_eq!(status, Some(0), "{story}{errors}");
+    }
+}
+
+#[test]
 fn every_scenario_holds_on_the_wire() {
     let scenarios = Path::new(env!("CARGO_MANIFEST_DIR")).join("scenarios");
     let totals = |flags: &[&str]| {

@@ -1,8 +1,8 @@
 //! From a scenario's actions to the engine's commands.
 
 use legwork_core::{
-    AuctionId, Command, Efid, Leg, Legs, NewOrder, OrderId, OrderState, PortId, PortKind, Price,
-    Qty, QuoteEntry, QuoteUpdate, Side,
+    AuctionId, Command, CrossMode, Efid, Leg, Legs, MAX_LEGS, NewOrder, OrderId, OrderState,
+    PortId, PortKind, Price, Qty, QuoteEntry, QuoteUpdate, Reason, Side,
 };
 
 use super::Direct;
@@ -16,6 +16,10 @@ impl Direct<'_> {
         reports: &mut Vec<Report>,
     ) -> Result<Vec<Command>, String> {
         let scenario = self.scenario;
+        if let Some(refusal) = self.refusal_at_the_gateway(action) {
+            reports.extend(refusal);
+            return Ok(Vec::new());
+        }
         let command = match action.clone() {
             Action::Create(key, member) => {
                 let house = Efid::new(b"DESK").expect("an EFID may have four letters");
@@ -33,7 +37,7 @@ impl Direct<'_> {
             Action::Purge(_, purge) => Command::MassCancel(purge),
             Action::Order(order, responds) => self.order(order, responds),
             Action::Quote(quote) => self.quote(&quote),
-            Action::Cross(mut cross) => {
+            Action::Cross { mut cross, .. } => {
                 if let Traded::Series(key) = scenario[OrderKey::of(cross.agency.id)].traded {
                     cross.agency.instrument = self.series_id(key).into();
                 }
@@ -65,6 +69,28 @@ impl Direct<'_> {
             }
         };
         Ok(vec![command])
+    }
+
+    /// The engine's commands cannot say these things, which a venue's gateway refuses.
+    fn refusal_at_the_gateway(&self, action: &Action) -> Option<Vec<Report>> {
+        let is_too_long = |key: StrategyKey| self.scenario[key].legs.len() > MAX_LEGS;
+        let reject = |id, reason: Reason| Report::Rejected(OrderKey::of(id), reason.into());
+        match *action {
+            Action::Create(key, _) if is_too_long(key) => Some(Vec::new()),
+            Action::Order(NewOrder { id, .. }, _) => {
+                let traded = self.scenario[OrderKey::of(id)].traded;
+                matches!(traded, Traded::Strategy(key) if is_too_long(key))
+                    .then(|| vec![reject(id, Reason::TooManyLegs)])
+            }
+            // EDGX 21.19(b)(1)(B)(iii).
+            Action::Cross { ref cross, last_priority: true }
+                if cross.mode != CrossMode::LastPriority =>
+            {
+                let ids = [cross.agency.id].into_iter().chain(cross.contras.iter().map(|it| it.id));
+                Some(ids.map(|id| reject(id, Reason::BadCross)).collect())
+            }
+            _ => None,
+        }
     }
 
     fn legs(&self, strategy: StrategyKey) -> Legs {

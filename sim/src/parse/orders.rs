@@ -8,7 +8,7 @@ use legwork_core::{
 use super::Parser;
 use super::market::eastern;
 use super::setup::{CAPACITIES, date};
-use super::words::{Parsed, Words, choice, number, period, price, wrong};
+use super::words::{Parsed, Words, choice, number, period, positive, price, wrong};
 use crate::step::Step;
 use crate::{Action, MemberKey, OrderKey, OrderName, Quote, Traded};
 
@@ -118,14 +118,14 @@ impl Parser {
             ("show", Some(value)) => {
                 let (show, range) = value.split_once("+-").unwrap_or((value, "0"));
                 order.reserve =
-                    Some(Reserve { show: Qty(number(show)?), range: Qty(number(range)?) });
+                    Some(Reserve { show: Qty(positive(show)?), range: Qty(number(range)?) });
             }
             ("stop", Some(value)) => order.stop = Some(price(value)?),
             ("min-qty", Some(value)) => order.min_qty = Some(Qty(number(value)?)),
             ("mtp", Some(value)) => order.mtp = Some(mtp(value)?),
             ("drill-through", Some(value)) => order.drill_through = Some(price(value)?),
             ("capacity", Some(value)) => order.sender.capacity = choice(value, CAPACITIES)?,
-            ("group", Some(value)) => order.group = Some(GroupId(number(value)?)),
+            ("group", Some(value)) => order.group = Some(GroupId(positive(value)?)),
             ("attributed", None) => order.attribution.efid = true,
             _ => return wrong(ORDER_OPTIONS, key),
         }
@@ -176,7 +176,7 @@ impl Parser {
                 ("multi-adjust", None) => quote.adjust = Adjust::Multiple,
                 ("no-adjust", None) => quote.adjust = Adjust::Never,
                 ("mtp", Some(value)) => quote.mtp = Some(mtp(value)?),
-                ("group", Some(value)) => quote.group = Some(GroupId(number(value)?)),
+                ("group", Some(value)) => quote.group = Some(GroupId(positive(value)?)),
                 _ => return wrong(QUOTE_OPTIONS, &key),
             }
         }
@@ -191,31 +191,29 @@ impl Parser {
         words.keyword("@")?;
         (cross.agency.qty, cross.agency.limit) = (qty, Some(words.price()?));
         cross.agency.sender.capacity = Capacity::Customer;
-        let (mut capacity, mut parts) = (Capacity::Firm, vec![qty]);
+        let (mut capacity, mut parts, mut last_priority) = (Capacity::Firm, vec![qty], false);
         while let Some((key, value)) = words.option() {
-            match (key.as_str(), value.as_deref(), cross.mode) {
-                ("agency", Some(value), _) => {
+            match (key.as_str(), value.as_deref()) {
+                ("agency", Some(value)) => {
                     cross.agency.sender.capacity = choice(value, CAPACITIES)?
                 }
-                ("contra", Some(value), _) => capacity = choice(value, CAPACITIES)?,
-                ("split", Some(value), _) => {
+                ("contra", Some(value)) => capacity = choice(value, CAPACITIES)?,
+                ("split", Some(value)) => {
                     parts =
                         value.split('+').map(|it| number(it).map(Qty)).collect::<Parsed<_>>()?;
                 }
-                ("auto-match", value, CrossMode::SinglePrice) => {
-                    cross.mode = CrossMode::AutoMatch(value.map(price).transpose()?);
+                ("auto-match", value) => {
+                    cross.mode = CrossMode::AutoMatch(value.map(price).transpose()?)
                 }
-                ("last-priority", None, CrossMode::SinglePrice) => {
-                    cross.mode = CrossMode::LastPriority
-                }
-                ("auto-match" | "last-priority", ..) => {
-                    return wrong("only one of auto-match and last-priority", &key);
-                }
-                ("iso" | "mtp" | "attributed", value, _) => {
-                    self.order_option(&mut cross.agency, &key, value)?;
+                ("last-priority", None) => last_priority = true,
+                ("iso" | "mtp" | "attributed", value) => {
+                    self.order_option(&mut cross.agency, &key, value)?
                 }
                 _ => return wrong(CROSS_OPTIONS, &key),
             }
+        }
+        if last_priority && cross.mode == CrossMode::SinglePrice {
+            cross.mode = CrossMode::LastPriority;
         }
         for (place, qty) in (1..).zip(parts) {
             let name =
@@ -228,7 +226,7 @@ impl Parser {
                 .try_push(contra)
                 .or_else(|_| wrong("at most 10 contra parties", &name))?;
         }
-        Ok(Action::Cross(cross.into()))
+        Ok(Action::Cross { cross: cross.into(), last_priority })
     }
 
     /// An update of one side of a quote, with the options that the quote last had.

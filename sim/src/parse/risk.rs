@@ -5,7 +5,7 @@ use legwork_core::{
 };
 
 use super::Parser;
-use super::words::{Parsed, Words, choice, number, period, wrong};
+use super::words::{Parsed, Words, choice, number, period, positive, wrong};
 use crate::step::Step;
 use crate::{Action, MemberKey, Reset};
 
@@ -66,7 +66,7 @@ impl Parser {
         while let Some((key, value)) = words.option() {
             match (key.as_str(), value.as_deref(), underlying) {
                 ("per", Some(per), _) => owner = self.owner(member, per)?,
-                ("group", Some(value), None) => group = Some(GroupId(number(value)?)),
+                ("group", Some(value), None) => group = Some(GroupId(positive(value)?)),
                 ("by-operator", None, None) => by_operator = true,
                 _ => return wrong("per=, or after `*` also group= or by-operator", &key),
             }
@@ -91,7 +91,7 @@ impl Parser {
                 ("keep-gtc", None) => purge.persistent = false,
                 ("lockout", None) => purge.lockout = true,
                 ("group", Some(group)) if purge.underlying.is_none() && !purge.groups.is_full() => {
-                    purge.groups.push(GroupId(number(group)?));
+                    purge.groups.push(GroupId(positive(group)?));
                 }
                 _ => return wrong("simple, complex, keep-gtc, lockout, or after `*` group=", &key),
             }

@@ -2,11 +2,11 @@
 
 use legwork_core::{
     Capacity, ClassSettings, Contract, Date, DuplicateAction, DuplicateLimit, FirmId, Limits,
-    MAX_LEGS, OnHalt, PortKind, PortSettings, Qty, Right, Root,
+    OnHalt, PortKind, PortSettings, Qty, Right, Root,
 };
 
 use super::Parser;
-use super::words::{Parsed, Words, choice, number, period, price, setting, wrong};
+use super::words::{Parsed, Words, choice, number, period, positive, price, setting, wrong};
 use crate::step::Step;
 use crate::{Action, Member, MemberKey, Series, SeriesKey, Strategy, StrategyKey, Traded};
 
@@ -89,9 +89,6 @@ impl Parser {
             let ratio =
                 word.parse::<i32>().ok().filter(|it| (1..=999_999).contains(&it.unsigned_abs()));
             let Some(ratio) = ratio else { return wrong(RATIO, &word) };
-            if legs.len() == MAX_LEGS {
-                return wrong(&format!("at most {MAX_LEGS} legs"), &word);
-            }
             legs.push((self.series(words)?, ratio));
         }
         let by = match words.option() {
@@ -171,7 +168,7 @@ impl Parser {
                 ("on-halt", Some(value), _) => port.complex_on_halt = Some(choice(value, ON_HALT)?),
                 ("duplicates", Some(value), limit) => {
                     let action = DuplicateAction::Reject;
-                    *limit = Some(DuplicateLimit { count: number(value)?, window: None, action });
+                    *limit = Some(DuplicateLimit { count: positive(value)?, window: None, action });
                 }
                 ("duplicate-window", Some(value), Some(limit)) => {
                     limit.window = Some(period(value)?)

@@ -141,6 +141,12 @@ pub(super) fn number<T: std::str::FromStr>(word: &str) -> Parsed<T> {
     number.map_or_else(|| wrong("a whole number within range", word), Ok)
 }
 
+/// For values that BOE leaves out by sending zero.
+pub(super) fn positive<T: std::str::FromStr + Default + PartialEq>(word: &str) -> Parsed<T> {
+    let number = number(word)?;
+    if number == T::default() { wrong("a number above zero", word) } else { Ok(number) }
+}
+
 /// A price with either decimal mark, and perhaps a dollar sign.
 pub(super) fn price(word: &str) -> Parsed<Price> {
     let text = word.replacen('$', "", 1);

@@ -19,7 +19,7 @@ fn a_wrong_line_says_what_was_expected() {
         ("a: F1 buy 1 C50 @ 1 quickly", "expected an order option"),
         ("a: F1 buy 1 C50 @ 1 ioc gtc", "agrees with those before it, found `gtc`"),
         ("a: F1 quote V 1x1 2x1", "expected a series and not a strategy"),
-        ("a: F1 cross buy 9 C50 @ 1 auto-match last-priority", "only one of"),
+        ("a: F1 buy 9 C50 @ 1 show=0", "expected a number above zero"),
         ("away C50 1.00 1.10", "expected a price and size such as 1.05x10"),
         ("wait 100", "expected a period such as 100ms"),
         ("wait 25h", "at most 24h"),

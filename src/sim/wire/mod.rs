@@ -18,8 +18,8 @@ use std::collections::HashMap;
 use std::io;
 
 use legwork_core::{
-    AwayQuote, NewOrder, PortId, PortKind, Price, Qty, RiskReset, Rulebook, Side, Sides, Status,
-    Time,
+    AwayQuote, MAX_LEGS, NewOrder, PortId, PortKind, Price, Qty, Reason, RiskReset, Rulebook, Side,
+    Sides, Status, Time,
 };
 use legwork_feed::cboe::{self, Symbol};
 use legwork_net::boe::{self, CancelOrder};
@@ -67,11 +67,12 @@ impl<'a> Wire<'a> {
                 let note = |why| Report::Note(format!("the strategy is refused: {why}"));
                 return Ok(refusal.map(note).into_iter().collect());
             }
-            Action::Cross(ref cross) => {
+            Action::Cross { ref cross, last_priority } => {
                 let agency = OrderKey::of(cross.agency.id);
                 self.orders.sending_cross(cross);
                 let symbol = self.orders.symbol(scenario[agency].traded).unwrap_or_default();
-                self.rig.request(self.port(agency), &requests::cross(cross, symbol))?;
+                self.rig
+                    .request(self.port(agency), &requests::cross(cross, last_priority, symbol))?;
             }
             Action::Cancel(order) => {
                 self.rig.request(self.port(order), &CancelOrder::of(order.0))?;
@@ -132,8 +133,11 @@ impl<'a> Wire<'a> {
         let key = OrderKey::of(order.id);
         let (named, port) = (&self.scenario[key], self.port(key));
         let auction = responds.map(|auctioned| self.orders.auction_of(auctioned));
+        if matches!(named.traded, Traded::Strategy(key) if self.scenario[key].multiple < 0) {
+            order.side = order.side.opposite();
+        }
+        self.orders.sending(&order, responds.is_some());
         let Traded::Strategy(strategy) = named.traded else {
-            self.orders.sending(&order, responds.is_some());
             let symbol = self.orders.symbol(named.traded).unwrap_or_default();
             self.rig.request(port, &requests::order(&order, symbol, auction))?;
             return Ok(Vec::new());
@@ -145,12 +149,10 @@ impl<'a> Wire<'a> {
         let strategy = &self.scenario[strategy];
         let multiple = strategy.multiple.unsigned_abs();
         (order.qty, order.limit) = strategy.canonical(order.qty, order.limit);
-        order.side = if strategy.multiple < 0 { order.side.opposite() } else { order.side };
         if let Some(reserve) = &mut order.reserve {
             (reserve.show, reserve.range) =
                 (reserve.show.times(multiple), reserve.range.times(multiple));
         }
-        self.orders.sending(&order, responds.is_some());
         let request = requests::order(&order, symbol, auction).complex(strategy.legs.len());
         self.rig.request(port, &request).map(|()| Vec::new())
     }
@@ -160,6 +162,9 @@ impl<'a> Wire<'a> {
         strategy: StrategyKey,
         member: Option<MemberKey>,
     ) -> io::Result<Result<Symbol, Why>> {
+        if self.scenario[strategy].legs.len() > MAX_LEGS {
+            return Ok(Err(Reason::TooManyLegs.into()));
+        }
         let Some(request) = requests::strategy(&self.scenario[strategy]) else {
             return Err(io::Error::other("BOE carries strategies of at most 12 legs"));
         };

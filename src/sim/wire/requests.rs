@@ -98,7 +98,7 @@ pub(super) fn quote(quote: &Quote, sender: Sender) -> boe::QuoteUpdate {
     })
 }
 
-pub(super) fn cross(cross: &Cross, symbol: Symbol) -> boe::NewOrderCross {
+pub(super) fn cross(cross: &Cross, last_priority: bool, symbol: Symbol) -> boe::NewOrderCross {
     let NewOrder { id, sender, side, qty, limit, .. } = cross.agency;
     let mut request =
         boe::NewOrderCross::new(id, side.into(), qty.0, symbol, limit.unwrap_or_default());
@@ -114,13 +114,10 @@ pub(super) fn cross(cross: &Cross, symbol: Symbol) -> boe::NewOrderCross {
     request.parties = [party(id, sender, side, qty)].into_iter().chain(contras).collect();
     let fields = &mut request.fields;
     shared_fields(&cross.agency, fields);
-    match cross.mode {
-        CrossMode::LastPriority => fields.last_priority = Some(Switch::ON),
-        CrossMode::AutoMatch(limit) => {
-            fields.auto_match = Some(limit.map_or(AutoMatch::MARKET, |_| AutoMatch::LIMIT));
-            fields.auto_match_price = limit;
-        }
-        _ => {}
+    fields.last_priority = last_priority.then_some(Switch::ON);
+    if let CrossMode::AutoMatch(limit) = cross.mode {
+        fields.auto_match = Some(limit.map_or(AutoMatch::MARKET, |_| AutoMatch::LIMIT));
+        fields.auto_match_price = limit;
     }
     request
 }

@@ -54,7 +54,7 @@ impl Orders<'_> {
                 for (at, party) in it.parties.iter().enumerate() {
                     let (key, order) = self.named(party.cl_ord_id)?;
                     (order.leaves, order.auction) =
-                        (Qty(party.qty), (at == 0).then_some(it.auction_id));
+                        (Qty(party.qty), Some(it.auction_id).filter(|&id| at == 0 && id != 0));
                     out.push(self.accept(key, party.order_id));
                 }
             }
