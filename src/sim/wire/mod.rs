@@ -172,7 +172,7 @@ impl<'a> Wire<'a> {
         self.rig.request(port.unwrap_or(self.logins.desk_port()), &request)?;
         let answer = self.rig.sessions.take_one(|report| match report {
             boe::Report::ComplexInstrumentAccepted(it) => {
-                Some(Ok(Symbol::new(&it.symbol.to_string())))
+                Some(Ok(Symbol::new(it.symbol.to_string())))
             }
             boe::Report::ComplexInstrumentRejected(it) => {
                 Some(Err(orders::why(it.reason, it.text)))
