@@ -106,9 +106,15 @@ impl<K: Key> Index<K> {
         std::hint::select_unpredictable(bucket < self.buckets.len(), bucket, unsplit)
     }
 
+    /// The first order of the chain that `key` is in.
+    #[inline(always)]
+    pub fn first(&self, key: K) -> Option<Slot> {
+        self.buckets[self.bucket(key)]
+    }
+
     #[inline(always)]
     pub fn find(&self, orders: &Slab<Order>, key: K) -> Option<Slot> {
-        let mut slot = self.buckets[self.bucket(key)]?;
+        let mut slot = self.first(key)?;
         while K::of(&orders[slot]) != key {
             slot = K::next(&orders[slot])?;
         }

@@ -27,7 +27,7 @@ pub(crate) struct Level {
     /// Its leaf node, if it is in a trie.
     leaf: Option<NodeId>,
     /// The next level, if it is not.
-    next: Option<LevelId>,
+    pub(super) next: Option<LevelId>,
 }
 
 impl Level {

@@ -6,6 +6,7 @@ mod ladder;
 mod order;
 mod slab;
 mod trie;
+mod warm;
 
 use std::ops::{Index, IndexMut};
 
@@ -101,12 +102,10 @@ impl Books {
     pub fn free(&mut self, slot: Slot) {
         let order = &mut self.orders[slot];
         (order.leaves, order.place, order.displayed) = (Qty::ZERO, Place::Working, false);
-        if let Some(extra) = order.extra.take() {
-            self.extras.free(extra);
-        }
         if order.origin != Origin::Order {
             self.quotes.remove(&mut self.orders, slot);
         }
+        self.drop_extra(slot);
         self.by_id.remove(&mut self.orders, slot);
         self.orders.free(slot);
     }
@@ -114,6 +113,14 @@ impl Books {
     #[inline(always)]
     pub fn extra(&self, slot: Slot) -> &Extra {
         self[slot].extra.map_or(&Extra::NONE, |extra| &self.extras[extra])
+    }
+
+    /// Frees the extra of an order that no longer needs one.
+    #[inline(always)]
+    pub fn drop_extra(&mut self, slot: Slot) {
+        if let Some(extra) = self.orders[slot].extra.take() {
+            self.extras.free(extra);
+        }
     }
 
     pub fn extra_mut(&mut self, slot: Slot) -> &mut Extra {

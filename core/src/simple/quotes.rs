@@ -17,6 +17,9 @@ impl Engine {
             Err(reason) => return self.reject_update(update, reason),
         };
         let account = self.members.account(update.sender, underlying);
+        let quote =
+            |it: &QuoteEntry| (quote_key(account, it), self.market[it.series].book[it.side].best());
+        self.books.warm_quotes(update.entries.iter().map(quote));
         for at in 0..update.entries.len() {
             self.update_quote(update, account, at);
         }
@@ -57,11 +60,7 @@ impl Engine {
 
     #[inline]
     fn find_quote(&self, account: AccountId, entry: &QuoteEntry) -> Option<Slot> {
-        self.books.find_quote(QuoteKey {
-            account,
-            instrument: entry.series.into(),
-            side: entry.side,
-        })
+        self.books.find_quote(quote_key(account, entry))
     }
 
     #[inline]
@@ -195,12 +194,19 @@ impl Engine {
             old.map_or(QuoteResult::New { may_remove }, |_| QuoteResult::Replaced { may_remove });
         self.answer(update, at, Some(slot), result);
         self.lift(slot);
+        // Price Adjust may have given it one, which would keep it off the short way.
+        self.books.drop_extra(slot);
         let quote = &mut self.books[slot];
         (quote.leaves, quote.shown, quote.limit) = (qty, qty, Some(price));
         (quote.handling, quote.adjust) = (handling, update.adjust);
         self.start(slot, self.market[series].status, Arrival::New);
         self.restate_price(slot, Some(price));
     }
+}
+
+#[inline]
+fn quote_key(account: AccountId, entry: &QuoteEntry) -> QuoteKey {
+    QuoteKey { account, instrument: entry.series.into(), side: entry.side }
 }
 
 #[inline]
