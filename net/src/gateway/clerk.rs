@@ -5,7 +5,7 @@ use std::io::{self, ErrorKind};
 use std::net::IpAddr;
 use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 
-use legwork_journal::{Folder, Reader, rerun};
+use legwork_journal::{Folder, Reader, Record, rerun};
 use legwork_pin::{Stage, StageError};
 
 use super::LoginName;
@@ -186,13 +186,14 @@ impl Clerk {
         let coverage = &mut self.coverage[usize::from(stream.unit) - 1];
         let mut sink = Restorer { spool: &self.spool, day: stream.day, outcome: Ok(()) };
         for _ in 0..RECORDS_PER_POLL {
-            if refill.projection.total() >= coverage.total {
+            let record = refill.reader.next_record()?.ok_or("the journal ends too early")?;
+            refill.projection.apply(&record, &mut sink);
+            // A report may be numbered early in its step and held back until the end.
+            if matches!(record, Record::End) && refill.projection.total() >= coverage.total {
                 sink.outcome?;
                 *coverage = refill.from;
                 return Ok(());
             }
-            let record = refill.reader.next_record()?.ok_or("the journal ends too early")?;
-            refill.projection.apply(&record, &mut sink);
         }
         sink.outcome?;
         self.refill = Some(refill);

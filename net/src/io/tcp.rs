@@ -186,7 +186,7 @@ impl Tcp {
     /// failed or is stale are dropped.
     #[inline]
     pub fn send(&mut self, conn: ConnId, bytes: &[u8]) -> Result<(), Full> {
-        if self.links.get(conn).is_none_or(|link| link.flags.broken) {
+        if bytes.is_empty() || self.links.get(conn).is_none_or(|link| link.flags.broken) {
             return Ok(());
         }
         let link = &mut self.links[conn.index()];
