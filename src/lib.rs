@@ -4,13 +4,20 @@
 //! fakes and [`Wiring::stepped`], the same venue runs on one thread under a simulation's control.
 
 mod config;
+pub mod control;
 mod day;
+mod drop_copy;
+mod history;
+mod ledger;
+mod monitor;
 mod series;
 mod signals;
 mod venue;
 mod view;
 
 pub use config::Config;
+pub use history::History;
+pub use monitor::{LogFormat, LogLevel, Notifier, start_logs};
 pub use series::SeriesList;
 pub use signals::StopSignals;
 pub use venue::{

@@ -5,6 +5,8 @@
 
 mod bench;
 mod check;
+mod ctl;
+mod demo;
 mod doctor;
 mod manual;
 mod order;
@@ -25,12 +27,18 @@ const COULD_NOT_RUN: u8 = 2;
 #[derive(Parser)]
 #[command(name = "legwork", version)]
 enum Cli {
+    /// Runs the built-in venue with simulated members, and shows the market
+    Demo(demo::Args),
     /// Runs the venue, recovering from its data folder
     Serve(serve::Args),
     /// Validates a config or a series list, and prints the series as understood
     Check(check::Args),
     /// Logs in as a member, sends one message and prints the replies
     Order(order::Args),
+    /// Acts on a running venue: status, halts, listings, logins, risk, rulings
+    Ctl(ctl::Args),
+    /// Lists, verifies, searches and exports what a data folder has recorded
+    Journal(legwork::History),
     /// Hashes a login's password for the config
     Password(password::Args),
     /// Measures order-to-acknowledgment latency, beside a bare TCP echo
@@ -51,6 +59,9 @@ enum Cli {
 impl Cli {
     fn run(self) -> anyhow::Result<ExitCode> {
         match self {
+            Self::Demo(args) => args.run(),
+            Self::Ctl(args) => args.run(),
+            Self::Journal(args) => args.run(),
             Self::Serve(args) => args.run(),
             Self::Check(args) => args.run(),
             Self::Order(args) => args.run(),

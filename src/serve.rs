@@ -3,11 +3,8 @@
 use std::io::Write;
 use std::path::PathBuf;
 use std::process::ExitCode;
-use std::time::Duration;
 
-use legwork::{Config, Host, StopSignals, Wiring};
-
-const LOOK_EVERY: Duration = Duration::from_millis(100);
+use legwork::{Config, Host, LogFormat, LogLevel, Notifier, StopSignals, Wiring, start_logs};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -15,16 +12,23 @@ pub(crate) struct Args {
     #[arg(long, value_name = "FILE")]
     config: Option<PathBuf>,
     /// The folder of the journal and the snapshots. The venue recovers from what it holds
-    #[arg(long, value_name = "DIR", default_value = "legwork-data")]
+    #[arg(long, value_name = "DIR", env = "LEGWORK_DATA", default_value = "legwork-data")]
     data: PathBuf,
     /// Give up all that the journal holds after a damaged record, acknowledged orders and trades too
     #[arg(long)]
     discard_after_damage: bool,
+    /// How the log on standard error is written
+    #[arg(long, value_enum, default_value_t)]
+    log_format: LogFormat,
+    /// The least that is logged
+    #[arg(long, value_enum, default_value_t)]
+    log_level: LogLevel,
 }
 
 impl Args {
     pub(crate) fn run(self) -> anyhow::Result<ExitCode> {
         let signals = StopSignals::block()?;
+        let _logs = start_logs(self.log_format, self.log_level)?;
         let config = self.config.as_deref().map_or_else(|| Ok(Config::default()), Config::load)?;
         let host = Host::real(&config, &self.data)?;
         if self.discard_after_damage {
@@ -42,7 +46,9 @@ impl Args {
             say(format_args!("{service} on {address}"));
         }
         say(format_args!("ready"));
-        while !venue.has_failed() && !signals.wait(LOOK_EVERY) {}
+        let mut notifier = Notifier::ready(venue.status());
+        while !venue.has_failed() && !signals.wait(notifier.watch()) {}
+        notifier.stopping();
         venue.stop()?;
         say(format_args!("stopped"));
         Ok(ExitCode::SUCCESS)

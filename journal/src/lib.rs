@@ -5,6 +5,7 @@
 //! running venue. An [`Archive`] writes snapshots of the engine and of each [`Projection`].
 
 mod archive;
+mod audit;
 mod error;
 mod folder;
 mod format;
@@ -22,6 +23,7 @@ mod upkeep;
 mod writer;
 
 pub use archive::Archive;
+pub use audit::{earliest, replay_and_compare};
 pub use error::Error;
 pub use folder::Folder;
 pub use format::FORMAT_VERSION;

@@ -65,7 +65,12 @@ struct Counters {
     turns: AtomicU64,
     work: AtomicU64,
     busy_ns: AtomicU64,
+    /// Polls that did work: under [`SHORTEST_POLL_NS`], under twice that, and so on.
+    busy_polls: [AtomicU64; POLL_BUCKETS],
 }
+
+const SHORTEST_POLL_NS: u64 = 256;
+const POLL_BUCKETS: usize = 21;
 
 impl Progress {
     pub(crate) fn new(name: &str) -> Self {
@@ -92,6 +97,13 @@ impl Progress {
         self.counters.busy_ns.load(Acquire)
     }
 
+    /// How many polls that did work took less than each time, and not less than the one before.
+    /// The last count has no bound.
+    pub fn busy_polls(&self) -> impl Iterator<Item = (Option<u64>, u64)> {
+        let bounds_ns = (0..POLL_BUCKETS - 1).map(|n| Some(SHORTEST_POLL_NS << n)).chain([None]);
+        bounds_ns.zip(self.counters.busy_polls.iter().map(|count| count.load(Acquire)))
+    }
+
     // Only the stage's own thread writes, so a load and a store do without a locked instruction.
 
     pub(crate) fn count_turn(&self) {
@@ -101,5 +113,8 @@ impl Progress {
     pub(crate) fn count_work(&self, work: usize, busy_ns: u64) {
         self.counters.work.store(self.work() + work as u64, Release);
         self.counters.busy_ns.store(self.busy_ns() + busy_ns, Release);
+        let doublings = (u64::BITS - (busy_ns / SHORTEST_POLL_NS).leading_zeros()) as usize;
+        let polls = &self.counters.busy_polls[doublings.min(POLL_BUCKETS - 1)];
+        polls.store(polls.load(Acquire) + 1, Release);
     }
 }

@@ -46,6 +46,9 @@ pub struct Config {
     pub(crate) route: Option<legwork_net::route::Settings>,
     pub(crate) feeds: Feeds,
     pub(crate) away: legwork_feed::away::Settings,
+    pub(crate) drop_copy: crate::drop_copy::Settings,
+    pub(crate) control: crate::control::Settings,
+    pub(crate) metrics: crate::monitor::Settings,
 }
 
 impl Config {
@@ -54,8 +57,9 @@ impl Config {
         let file = path.display().to_string();
         let text = legwork_text::read(path, MAX_FILE_BYTES).context(file.clone())?;
         let mut config = Self::parse_named(&text, &file)?;
-        config.series =
-            config.series.map(|series| path.parent().unwrap_or(Path::new("")).join(series));
+        let beside = |file: PathBuf| path.parent().unwrap_or(Path::new("")).join(file);
+        config.series = config.series.map(beside);
+        config.control.socket = config.control.socket.map(beside);
         Ok(config)
     }
 
@@ -101,6 +105,7 @@ impl Config {
         self.risk_profiles(&Roster::new(&self.boe, [])?)?;
         self.feeds.validate(self.matching.units())?;
         self.away.validate()?;
+        self.drop_copy.validate(&self.boe.logins)?;
         Ok(())
     }
 }

@@ -13,7 +13,7 @@ pub(crate) use calendar::is_holiday;
 pub(crate) use schedule::{Hours, Schedule};
 
 /// The binary carries the zone, so a host without zone files has it too.
-static EASTERN: LazyLock<TimeZone> = LazyLock::new(|| {
+pub(crate) static EASTERN: LazyLock<TimeZone> = LazyLock::new(|| {
     TimeZoneDatabase::bundled().get("America/New_York").expect("the bundle has New York")
 });
 

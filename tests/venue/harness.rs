@@ -151,8 +151,12 @@ impl Venue {
         self.process.as_ref().expect("the venue is not running").said()
     }
 
+    pub fn pid(&self) -> u32 {
+        self.process.as_ref().expect("the venue is not running").child.id()
+    }
+
     pub fn signal(&self, signal: libc::c_int) {
-        let pid = self.process.as_ref().expect("the venue is not running").child.id();
+        let pid = self.pid();
         // SAFETY: `kill` takes no memory, and the child has not been waited for, so the id is its own.
         assert_eq!(unsafe { libc::kill(pid as libc::pid_t, signal) }, 0);
     }

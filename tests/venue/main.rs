@@ -8,6 +8,7 @@ mod firm_risk;
 mod harness;
 mod kills;
 mod member;
+mod ops;
 mod reconfigure;
 mod route;
 mod sequencing;

@@ -11,7 +11,7 @@ use std::fmt;
 use arrayvec::ArrayVec;
 use serde::{Deserialize, Serialize};
 
-use crate::{Amendment, ClassSettings, Fill, Price, Qty, Side, Trade, TradeId, TradeKind};
+use crate::{Amendment, ClassSettings, Fill, OrderId, Price, Qty, Side, Trade, TradeId, TradeKind};
 
 /// A trade with its fills, as they were recorded.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -116,6 +116,28 @@ pub enum RulingError {
 }
 
 impl Transaction {
+    /// The transaction that a trade is part of, among all the executions of one command.
+    ///
+    /// Rule 20.6(b): an order that trades at several prices is judged by the NBBO before its first
+    /// trade, so each trade gets the NBBO of its taker's first in that instrument.
+    pub fn containing(trade: TradeId, executions: &[Execution]) -> Option<Self> {
+        let whole = |it: &Execution| it.trade.package.unwrap_or(it.trade.id);
+        let wanted = whole(executions.iter().find(|it| it.trade.id == trade)?);
+        let parts = executions.iter().filter(|it| whole(it) == wanted).map(|part| {
+            let is_alike = |it: &&Execution| {
+                it.trade.instrument == part.trade.instrument && it.taker() == part.taker()
+            };
+            let first = executions.iter().find(is_alike).unwrap_or(part);
+            Execution {
+                trade: Trade { nbbo: first.trade.nbbo, ..part.trade },
+                fills: part.fills.clone(),
+            }
+        });
+        let (mut packages, legs): (Vec<_>, _) =
+            parts.partition(|it| it.trade.instrument.is_complex());
+        Some(Self { package: packages.pop(), legs })
+    }
+
     /// Rules on the transaction. `class` gives the settings that a trade happened under, and
     /// `official` the theoretical price that an official has set for it, if any.
     pub fn rule<'a>(
@@ -212,6 +234,10 @@ impl Transaction {
 }
 
 impl Execution {
+    fn taker(&self) -> Option<OrderId> {
+        self.fills.iter().find(|fill| fill.side == self.trade.taker).map(|fill| fill.order)
+    }
+
     fn amended(&self, price: Option<Price>) -> Amendment {
         Amendment { trade: self.trade, fills: self.fills.clone(), price }
     }

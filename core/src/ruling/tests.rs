@@ -182,3 +182,17 @@ fn between_complex_orders_a_customer_busts_an_obvious_error_and_its_net_limit_a_
     let amended = vec![(1, Some(100)), (2, Some(200))];
     assert_eq!(rule(&transaction, Review::Catastrophic), (Verdict::Adjusted, amended));
 }
+
+#[test]
+fn a_sweep_is_judged_by_the_nbbo_before_its_first_trade_and_a_later_order_by_its_own() {
+    let step = [
+        execution(1, 110, 1, [100, 110], &[BUYER, SELLER]),
+        execution(2, 300, 1, [100, 300], &[BUYER, SELLER]),
+        execution(3, 300, 1, [100, 300], &[(3, Firm, None), SELLER]),
+    ];
+    let step = step
+        .map(|it| Execution { trade: Trade { instrument: SeriesId(0).into(), ..it.trade }, ..it });
+    let verdict =
+        |id| rule(&Transaction::containing(TradeId::new(id), &step).unwrap(), Review::Obvious).0;
+    assert_eq!([1, 2, 3].map(verdict), [Verdict::NoError, Verdict::Adjusted, Verdict::NoError]);
+}

@@ -1,6 +1,8 @@
 //! The venue's services, each wired by a file of its own.
 
 mod away;
+mod control;
+mod drop_copy;
 mod feeds;
 mod gateway;
 mod route;
@@ -13,5 +15,7 @@ pub(super) fn wire(wiring: &mut Wiring) -> anyhow::Result<()> {
     feeds::wire(wiring)?;
     away::wire(wiring)?;
     route::wire(wiring)?;
+    drop_copy::wire(wiring)?;
+    control::wire(wiring)?;
     Ok(())
 }

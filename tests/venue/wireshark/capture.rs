@@ -41,14 +41,14 @@ impl Capture {
     }
 
     /// Keeps a frame that goes to `port` by UDP, or comes from it by TCP, as the protocol does.
-pub fn take_if_at(&mut self, port: u16, frame: &[u8]) {
-let (kind, at) = if self.protocol.is_tcp() { (6, PORTS_AT) } else { (17, PORTS_AT + 2) };
-if frame[IP_AT + 9] == kind && frame[at..at + 2] == port.to_be_bytes() {
-self.frames.push(frame.to_vec());
-}
-}
+    pub fn take_if_at(&mut self, port: u16, frame: &[u8]) {
+        let (kind, at) = if self.protocol.is_tcp() { (6, PORTS_AT) } else { (17, PORTS_AT + 2) };
+        if frame[IP_AT + 9] == kind && frame[at..at + 2] == port.to_be_bytes() {
+            self.frames.push(frame.to_vec());
+        }
+    }
 
-pub fn write(&self, path: &Path) {
+    pub fn write(&self, path: &Path) {
         let mut writer = PcapWriter::new(File::create(path).unwrap()).unwrap();
         for (frame, n) in self.frames.iter().zip(0..) {
             let packet = PcapPacket::new(Duration::from_millis(n), frame.len() as u32, frame);

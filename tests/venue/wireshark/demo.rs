@@ -49,7 +49,8 @@ fn sort(file: &Path, away_port: u16) -> Vec<Capture> {
         let spin = line.spin.filter(|_| feed != Feed::Pitch);
         wanted.extend(spin.map(|spin| (Protocol::Spin(feed), spin.port())));
     }
-    let mut captures: Vec<_> = wanted.iter().map(|&(protocol, _)| Capture::of(protocol, &[])).collect();
+    let mut captures: Vec<_> =
+        wanted.iter().map(|&(protocol, _)| Capture::of(protocol, &[])).collect();
     let mut reader = PcapReader::new(File::open(file).unwrap()).unwrap();
     while let Some(frame) = reader.next_packet().map(|packet| packet.unwrap().data) {
         for (capture, &(_, port)) in captures.iter_mut().zip(&wanted) {
@@ -74,7 +75,8 @@ fn the_dissectors_read_a_capture_of_the_demo() {
     // The capture has everything once it has a datagram that was sent last.
     let last = b"the end of the capture";
     wait_for("the capture to catch up", || {
-        host.run(|| std::net::UdpSocket::bind("127.0.0.1:0")?.send_to(last, "127.0.0.1:9")).unwrap();
+        host.run(|| std::net::UdpSocket::bind("127.0.0.1:0")?.send_to(last, "127.0.0.1:9"))
+            .unwrap();
         std::thread::sleep(std::time::Duration::from_millis(100));
         std::fs::read(&file).unwrap().ends_with(last).then_some(())
     });

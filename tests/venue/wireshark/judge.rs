@@ -131,7 +131,7 @@ fn messages(output: &str) -> Vec<Shown<'_>> {
 fn fields(debug: &str) -> Vec<(&str, &str)> {
     let mut fields = Vec::new();
     // BOE's optional fields come last, and its dissector cannot read them.
-let mut rest = debug.split(" fields: {").next().unwrap();
+    let mut rest = debug.split(" fields: {").next().unwrap();
     while let Some((before, after)) = rest.split_once(": ") {
         let name = before.rsplit(' ').next().unwrap();
         let (value, after) = match after.strip_prefix('"') {

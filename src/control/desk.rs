@@ -1,0 +1,240 @@
+//! The stage between the operator's threads and the logs. It keeps the ledgers and the metrics' counts.
+
+use std::collections::VecDeque;
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+
+use anyhow::{anyhow, ensure};
+use legwork_core::{Command, Event, Reason, Status, Time};
+use legwork_journal::{Input, Projection, Record, Source};
+use legwork_pin::{Reader, Stage, StageError, Writer};
+
+use super::Memo;
+use crate::ledger::Ledger;
+use crate::monitor::Tally;
+use crate::venue::send;
+
+const RECORDS_A_POLL: usize = 4_096;
+/// How long the stage sleeps once it has caught up, so that it seldom takes a core from anyone.
+const NAP: Duration = Duration::from_millis(2);
+/// How long an input may take to come back through the journal.
+const PATIENCE: Duration = Duration::from_secs(60);
+/// An input with its memo must fit the smallest ring.
+const MAX_INPUT_BYTES: usize = 60 << 10;
+
+/// One input for one unit.
+pub(super) struct Order {
+    pub unit: u8,
+    pub command: Option<Command>,
+    pub memo: Memo,
+}
+
+/// What came of one input. Timers that were due at that moment count too.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Outcome {
+    pub refused: Option<Reason>,
+    pub cancelled: u32,
+    /// The status that each series that changed was left in.
+    pub statuses: Vec<Status>,
+}
+
+struct Request {
+    unit: usize,
+    command: Option<Command>,
+    attachment: Vec<u8>,
+    reply: Sender<Outcome>,
+}
+
+impl Request {
+    fn input(&self, time: Time) -> Input<'_> {
+        Input {
+            time,
+            source: Source::Control,
+            command: self.command.clone(),
+            attachment: &self.attachment,
+        }
+    }
+}
+
+/// What the stage has read so far.
+pub(crate) struct Books {
+    pub ledgers: Vec<Ledger>,
+    pub tally: Tally,
+}
+
+/// The other threads' end of the stage.
+#[derive(Clone)]
+pub(crate) struct Desk {
+    books: Arc<Mutex<Books>>,
+    requests: Sender<Request>,
+}
+
+impl Desk {
+    /// A stage that `naps` blocks its thread.
+    pub fn new(
+        ledgers: Vec<Ledger>,
+        inputs: Vec<Writer>,
+        logs: Vec<Reader>,
+        naps: bool,
+    ) -> (Self, DeskStage) {
+        let (requests, inbox) = mpsc::channel();
+        let desk = Self {
+            books: Arc::new(Mutex::new(Books { ledgers, tally: Tally::default() })),
+            requests,
+        };
+        let units = inputs.into_iter().zip(logs).map(|(input, log)| Unit {
+            input,
+            log,
+            awaited: VecDeque::new(),
+            step: None,
+        });
+        let stage = DeskStage {
+            desk: desk.clone(),
+            inbox,
+            next: None,
+            units: units.collect(),
+            naps,
+            is_stopping: false,
+        };
+        (desk, stage)
+    }
+
+    /// The logs are not read while this is held, and a full log holds matching back. Be brief.
+    pub fn books(&self) -> MutexGuard<'_, Books> {
+        self.books.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Waits until each order has passed the journal.
+    pub(super) fn submit(&self, orders: Vec<Order>) -> anyhow::Result<Vec<Outcome>> {
+        let (mut requests, mut replies) = (Vec::new(), Vec::new());
+        for Order { unit, command, memo } in orders {
+            let (reply, outcome) = mpsc::channel();
+            let request = Request {
+                unit: usize::from(unit) - 1,
+                command,
+                attachment: postcard::to_stdvec(&memo)?,
+                reply,
+            };
+            let len = request.input(Time(u64::MAX)).encoded_len();
+            ensure!(
+                len <= MAX_INPUT_BYTES,
+                "the action needs a record of {len} bytes, and the most is {MAX_INPUT_BYTES}"
+            );
+            requests.push(request);
+            replies.push(outcome);
+        }
+        let unknown = |what| {
+            anyhow!("{what}; `legwork journal actions` shows whether the action took effect")
+        };
+        requests
+            .into_iter()
+            .try_for_each(|request| self.requests.send(request))
+            .map_err(|_| unknown("the venue has stopped"))?;
+        let wait = |outcome: Receiver<Outcome>| {
+            outcome.recv_timeout(PATIENCE).map_err(|error| match error {
+                RecvTimeoutError::Timeout => unknown("the journal does not answer"),
+                RecvTimeoutError::Disconnected => unknown("the venue is stopping"),
+            })
+        };
+        replies.into_iter().map(wait).collect()
+    }
+}
+
+struct Unit {
+    input: Writer,
+    log: Reader,
+    /// The inputs that are on their way, in order, each with its attachment.
+    awaited: VecDeque<(Vec<u8>, Sender<Outcome>)>,
+    /// Of the first of them, once it has shown.
+    step: Option<Outcome>,
+}
+
+impl Unit {
+    fn read(&mut self, ledger: &mut Ledger, tally: &mut Tally) -> Result<usize, StageError> {
+        for read in 0..RECORDS_A_POLL {
+            let Some(bytes) = self.log.peek() else { return Ok(read) };
+            let record = Record::decode(bytes)?;
+            ledger.replay(&record);
+            tally.count(&record);
+            match (&record, &mut self.step) {
+                (Record::Input(Input { source: Source::Control, attachment, .. }), step) => {
+                    *step = self
+                        .awaited
+                        .front()
+                        .filter(|(ours, _)| ours == attachment)
+                        .map(|_| Outcome::default());
+                }
+                (Record::Event(Event::Refused(reason)), Some(step)) => step.refused = Some(*reason),
+                (Record::Event(Event::Cancelled(_)), Some(step)) => step.cancelled += 1,
+                (Record::Event(Event::Status { instrument, status }), Some(step))
+                    if !instrument.is_complex() =>
+                {
+                    step.statuses.push(*status);
+                }
+                (Record::End, step @ Some(_)) => {
+                    // The operator may have stopped waiting.
+                    let _ = self
+                        .awaited
+                        .pop_front()
+                        .zip(step.take())
+                        .map(|((_, reply), outcome)| reply.send(outcome));
+                }
+                _ => {}
+            }
+            self.log.pop();
+        }
+        Ok(RECORDS_A_POLL)
+    }
+}
+
+pub(crate) struct DeskStage {
+    desk: Desk,
+    inbox: Receiver<Request>,
+    /// A request that is waiting for its turn, or for room in its ring.
+    next: Option<Request>,
+    units: Vec<Unit>,
+    naps: bool,
+    is_stopping: bool,
+}
+
+impl Stage for DeskStage {
+    fn poll_input(&mut self, now_ns: u64) -> Result<usize, StageError> {
+        for sent in 0..RECORDS_A_POLL {
+            let Some(request) = self.next.take().or_else(|| self.inbox.try_recv().ok()) else {
+                return Ok(sent);
+            };
+            let unit = &mut self.units[request.unit];
+            if self.is_stopping {
+                continue;
+            }
+            if send(&mut unit.input, &request.input(Time(now_ns))).is_err() {
+                self.next = Some(request);
+                return Ok(sent);
+            }
+            unit.awaited.push_back((request.attachment, request.reply));
+        }
+        Ok(RECORDS_A_POLL)
+    }
+
+    fn poll(&mut self, _now_ns: u64) -> Result<usize, StageError> {
+        let mut books = self.desk.books();
+        let Books { ledgers, tally } = &mut *books;
+        let read =
+            self.units.iter_mut().zip(ledgers).map(|(unit, ledger)| unit.read(ledger, tally));
+        let work = read.sum::<Result<usize, _>>()?;
+        drop(books);
+        if self.naps
+            && work == 0
+            && self.next.is_none()
+            && self.units.iter().all(|unit| unit.awaited.is_empty())
+        {
+            self.next = self.inbox.recv_timeout(NAP).ok();
+        }
+        Ok(work)
+    }
+
+    fn stop(&mut self, _now_ns: u64) {
+        self.is_stopping = true;
+    }
+}
