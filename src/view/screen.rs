@@ -19,6 +19,8 @@ use super::words;
 const KEYS: &str = "↑↓ strike  ←→ call, put  Tab expiry  c class  s strategies  q quit";
 const QUOTE_HEADINGS: [&str; 6] = ["size", "bid", "ask", "size", "last", "vol"];
 const SIDE_COLORS: [Color; 2] = [Color::Green, Color::Red];
+/// Columns from which the depth fits beside the chain.
+const WIDE: u16 = 120;
 const CUSTOMER: Color = Color::Yellow;
 
 pub(super) struct Screen<'a> {
@@ -31,11 +33,10 @@ pub(super) struct Screen<'a> {
 
 impl Widget for Screen<'_> {
     fn render(self, area: Rect, buffer: &mut Buffer) {
-        let [head, upper, lower, foot] =
-            Layout::vertical([Length(1), Fill(1), Fill(1), Length(1)]).areas(area);
-        let [chain, depth] = Layout::horizontal([Fill(7), Fill(3)]).areas(upper);
-        let [left, trades] = Layout::horizontal([Fill(3), Fill(2)]).areas(lower);
-        let [strategies, auctions] = Layout::vertical([Fill(1), Fill(1)]).areas(left);
+        let [head, body, foot] = Layout::vertical([Length(1), Fill(1), Length(1)]).areas(area);
+        let strikes =
+            self.market.catalog.chains.get(self.cursor.chain).map_or(0, |it| it.rows.len());
+        let [chain, depth, strategies, auctions, trades] = panes(body, strikes);
         self.heading().render(head, buffer);
         self.chain(chain, buffer);
         self.depth(depth, buffer);
@@ -48,6 +49,27 @@ impl Widget for Screen<'_> {
         let gap = if note.content.is_empty() { "" } else { "   " };
         Line::from(vec![" ".into(), note, gap.into(), KEYS.dark_gray()]).render(foot, buffer);
     }
+}
+
+/// The chain, the depth, the strategies, the auctions and the trades.
+fn panes(area: Rect, strikes: usize) -> [Rect; 5] {
+    let chain_height = |least: usize| (strikes.max(least) + 3).min((area.height / 2).into()) as u16;
+    if area.width < WIDE {
+        let heights = [Length(chain_height(1)), Fill(3), Fill(2), Fill(2)];
+        let [chain, middle, strategies, auctions] = Layout::vertical(heights).areas(area);
+        let [depth, trades] = Layout::horizontal([Length(31), Fill(1)]).areas(middle);
+        return [chain, depth, strategies, auctions, trades];
+    }
+    let [upper, lower] = Layout::vertical([Length(chain_height(6)), Fill(1)]).areas(area);
+    let [chain, depth] = Layout::horizontal([Fill(7), Fill(3)]).areas(upper);
+    let [left, trades] = Layout::horizontal([Fill(4), Fill(3)]).areas(lower);
+    let [strategies, auctions] = Layout::vertical([Fill(3), Fill(2)]).areas(left);
+    [chain, depth, strategies, auctions, trades]
+}
+
+/// A default cell spans no column, and would shift those after it.
+fn blank() -> Cell<'static> {
+    Cell::new("")
 }
 
 fn pane(title: impl std::fmt::Display) -> Block<'static> {
@@ -69,7 +91,7 @@ fn headings<'a>(cells: impl IntoIterator<Item = Cell<'a>>) -> Row<'a> {
 
 /// The size and the price. A size with a Priority Customer in it is marked.
 fn level_cells(level: Option<Level>, side: usize) -> [Cell<'static>; 2] {
-    let Some(level) = level else { return Default::default() };
+    let Some(level) = level else { return [blank(), blank()] };
     let size = match level.customer_qty.is_zero() {
         true => plain(level.qty),
         false => right(format!("*{}", level.qty), CUSTOMER),
@@ -83,15 +105,15 @@ fn two_sides([bid, offer]: [Option<Level>; 2]) -> [Cell<'static>; 4] {
 }
 
 fn quote_cells(quote: Option<&Quote>, is_selected: bool) -> Vec<Cell<'static>> {
-    let Some(quote) = quote else { return vec![Cell::default(); QUOTE_HEADINGS.len()] };
+    let Some(quote) = quote else { return vec![blank(); QUOTE_HEADINGS.len()] };
     let mut cells = two_sides(quote.top).to_vec();
     match quote.status {
         Some(Status::Halted) => cells[1] = right("halt", Color::Magenta),
         Some(Status::Queuing | Status::Rotation) => cells[1] = right("queue", Color::Magenta),
         _ => {}
     }
-    cells.push(quote.last.map_or_else(Cell::default, plain));
-    cells.push(if quote.volume > 0 { right(quote.volume, Color::Cyan) } else { Cell::default() });
+    cells.push(quote.last.map_or_else(blank, plain));
+    cells.push(if quote.volume > 0 { right(quote.volume, Color::Cyan) } else { blank() });
     cells
         .into_iter()
         .map(|cell| if is_selected { cell.bold().bg(Color::Indexed(237)) } else { cell })

@@ -37,10 +37,16 @@ fn start(feeds: &[Feed]) -> (Venue, impl Fn() -> Command + use<>) {
 fn screen(mut watch: Command) -> Vec<String> {
     let output = watch.arg("--once").output().unwrap();
     assert!(output.status.success(), "{}", text(&output.stderr));
+    let shown = text(&output.stdout);
+    let end_of = |word: &str| {
+        let line = shown.lines().find(|line| line.contains(word)).unwrap();
+        line[..line.find(word).unwrap()].chars().count() + word.len()
+    };
+    assert_eq!(["  45", "  50", "  55"].map(end_of), [end_of("strike"); 3], "{shown}");
     let words = |line: &str| {
         line.replace(|c: char| !c.is_ascii(), " ").split_whitespace().collect::<Vec<_>>().join(" ")
     };
-    text(&output.stdout).lines().map(words).collect()
+    shown.lines().map(words).collect()
 }
 
 #[track_caller]

@@ -12,7 +12,7 @@ use pcap_file::pcap::PcapReader;
 use super::capture::Capture;
 use super::judge::Judge;
 use super::protocol::Protocol;
-use crate::harness::wait_for;
+use crate::harness::{text, wait_for};
 
 const LEGWORK: &str = env!("CARGO_BIN_EXE_legwork");
 const BOE_PORT: u16 = 9400;
@@ -27,18 +27,36 @@ impl Drop for Running {
     }
 }
 
-/// Runs the demo while an operator halts and reopens a class. Returns the away market's port.
+/// Runs the demo, with an operator who causes the rarer messages. Returns the away market's port.
 fn run_demo(host: &Host, data: &Path) -> u16 {
     let mut demo = host.command(LEGWORK);
-    demo.args(["demo", "--seconds", "12", "--data"]).arg(data);
+    demo.args(["demo", "--seconds", "15", "--data"]).arg(data);
     let mut demo = Running(demo.stdin(Stdio::null()).stdout(Stdio::piped()).spawn().unwrap());
     let mut lines = BufReader::new(demo.0.stdout.take().unwrap()).lines().map(Result::unwrap);
     let port = |line: String| line.strip_prefix("away on 127.0.0.1:")?.parse().ok();
     let away_port = lines.find_map(port).unwrap();
     assert!(lines.any(|line| line.contains(" trade ")));
-    lines.for_each(drop);
+    let story = std::thread::spawn(move || lines.for_each(drop));
+    operate(host, data);
+    story.join().unwrap();
     assert!(demo.0.wait().unwrap().success());
     away_port
+}
+
+fn operate(host: &Host, data: &Path) {
+    let run = |line: &str| {
+        let mut command = host.command(LEGWORK);
+        let output = command.args(line.split(' ')).env("LEGWORK_DATA", data).output().unwrap();
+        assert!(output.status.success(), "{line}: {}", text(&output.stderr));
+    };
+    // The unit's first trade.
+    run(&format!("ctl bust {}", legwork_core::TradeId::new(1).on_wire(1)));
+    run("ctl halt ABC");
+    run("order buy 5 00000V 2.00");
+    run("order sell 5 00000V 2.00 --login BD02");
+    // Indicative prices come every five seconds.
+    std::thread::sleep(std::time::Duration::from_millis(5_500));
+    run("ctl resume ABC");
 }
 
 /// The frames of each protocol, by their ports.
