@@ -2,7 +2,8 @@
 
 use std::ffi::c_void;
 
-use zerocopy::{FromBytes, Immutable, IntoBytes};
+use legwork_core::Price;
+use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout};
 
 /// A new order, or a modify, which has the same layout and no `ioc`.
 #[derive(Clone, Copy)]
@@ -46,13 +47,14 @@ pub(crate) enum Kind {
 }
 
 /// A report as it crosses our ring: what the benchmark's has, without its padding.
-#[derive(Clone, Copy, Default, FromBytes, IntoBytes, Immutable)]
-#[repr(C)]
+#[derive(Clone, Copy, Default, FromBytes, IntoBytes, Immutable, KnownLayout)]
+#[repr(C, packed)]
 pub(crate) struct Outcome {
     pub sequence: u64,
     pub order: u64,
     pub maker: u64,
-    pub ticks: i64,
+    /// In ten-thousandths of a dollar.
+    pub price: i64,
     pub qty: u32,
     pub kind: u16,
     pub side: u16,
@@ -76,7 +78,8 @@ const _: () = assert!(size_of::<Report>() == 64 && size_of::<Message>() == 40);
 
 impl From<Outcome> for Report {
     #[inline]
-    fn from(Outcome { sequence, order, maker, ticks, qty, kind, side }: Outcome) -> Self {
+    fn from(Outcome { sequence, order, maker, price, qty, kind, side }: Outcome) -> Self {
+        let ticks = Price::from_raw(price).in_cents();
         let taker = if kind == Kind::Trade as u16 { order } else { 0 };
         Self {
             kind: kind as u8,

@@ -84,12 +84,12 @@ impl Desk {
         // None of the three commands owns memory.
         let command = &ManuallyDrop::new(command);
         let report = |kind: Kind, order: OrderId, side: u16, price: Option<Price>, qty: Qty| {
-            let ticks = price.map_or(0, Price::in_cents);
+            let price = price.unwrap_or_default().raw();
             Outcome {
                 sequence,
                 order: order.get(),
                 maker: 0,
-                ticks,
+                price,
                 qty: qty.0,
                 kind: kind as u16,
                 side,
