@@ -34,7 +34,7 @@ const TIMETABLE: [(Act, u64, u64); 11] = [
     (Crowd::rest_order, 0, 30),
     (Crowd::take, 50, 170),
     (Crowd::trade_away, 500, 500),
-    (Crowd::undercut_for_sum, 100, 1_300),
+    (Crowd::undercut_for_sum, 1_000, 1_300),
     (Crowd::start_sum, 160, 1_300),
     (Crowd::start_bam, 250, 1_100),
     (Crowd::start_coa, 350, 700),
@@ -83,6 +83,7 @@ impl Crowd {
             shared,
         };
         (0..stage.series.len().div_ceil(SERIES_AN_UPDATE)).try_for_each(|_| crowd.requote())?;
+        crowd.undercut_for_sum()?;
         crowd.create_strategies()?;
         Ok(crowd)
     }

@@ -62,6 +62,7 @@ struct Cursor {
     reader: Reader,
     /// The next step's input, still encoded, and its time. `None` once the unit is done.
     next: Option<(Time, Vec<u8>)>,
+    opened: Time,
 }
 
 /// The units of a period, each at a point before that period.
@@ -86,6 +87,7 @@ impl Journal {
             .iter()
             .copied()
             .filter(|unit| period.unit.is_none_or(|wanted| wanted == *unit));
+        let opened = Time(legwork_pin::Clock::system().now_ns());
         let cursors = units.map(|unit| {
             let before = period
                 .first()
@@ -94,7 +96,7 @@ impl Journal {
                 None | Some(Err(Error::Missing { .. })) => earliest(&self.folder, unit)?,
                 Some(found) => found?,
             };
-            Ok(Cursor { tracker, reader, next: Some((Time(0), Vec::new())) })
+            Ok(Cursor { tracker, reader, next: Some((Time(0), Vec::new())), opened })
         });
         Ok(Scan { cursors: cursors.collect::<Result<_, Error>>()?, period })
     }
@@ -160,7 +162,9 @@ impl Cursor {
         while let Some(bytes) = self.reader.next_bytes()? {
             if let Some(time) = Record::input_time(bytes) {
                 bytes.clone_into(&mut input);
-                self.next = Some((time, input));
+                // A venue may write faster than this reads, so newer files are left out.
+                let (read, all) = self.reader.progress();
+                self.next = (read < all || time <= self.opened).then_some((time, input));
                 break;
             }
             let record = Record::decode(bytes)?;

@@ -30,6 +30,7 @@ impl Direct<'_> {
                 _ => reports.extend(self.of_order(event).or_else(|| self.of_market(event))),
             }
         }
+        self.trades.end_step();
         reports
     }
 

@@ -120,7 +120,7 @@ impl Operator {
                     self.refusals.push(Report::Impossible(reason.text().into()));
                 }
                 Record::Event(event) => self.trades.record(&event),
-                _ => {}
+                Record::End => self.trades.end_step(),
             }
             self.log.pop();
             records += 1;

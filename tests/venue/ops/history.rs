@@ -155,3 +155,31 @@ fn verification_passes_a_sound_journal_and_names_a_damaged_file() {
     assert!(text(&output.stdout).contains(first.to_str().unwrap()), "{}", text(&output.stdout));
     assert_eq!(on_data("journal", &venue, "trades").status.code(), Some(2));
 }
+
+#[test]
+fn what_retention_has_kept_is_read_and_ruled_on_with_its_names() {
+    let mut venue = Venue::start("schedule.mode = 'manual'\njournal.retain-days = 0");
+    let mut old_trade = None;
+    for days in 2..5 {
+        ctl(
+            &venue,
+            &format!("start-day {}", jiff::Zoned::now().date() + jiff::Span::new().days(days)),
+        );
+        ctl(&venue, "open");
+        let [mut buyer, mut seller] = ["BD01", "BD02"].map(|name| Member::login(&venue, name));
+        old_trade
+            .get_or_insert(trade(&mut buyer, &mut seller, &days.to_string(), 1, "1.00").exec_id);
+        ctl(&venue, "snapshot");
+        venue.stop();
+        venue.restart();
+    }
+    assert_eq!(
+        rows(&venue, "trades --from 2020-01-01", "symbol buy_login buy_cl_ord_id"),
+        ["000001 BD01/0001 b-4"]
+    );
+    assert!(succeed("journal", &venue, "verify").contains("gives the same events"));
+    assert!(
+        super::refused(&venue, &format!("bust {}", old_trade.unwrap())).contains("no longer has")
+    );
+    ctl(&venue, &format!("bust {}", old_trade.unwrap() + 2));
+}

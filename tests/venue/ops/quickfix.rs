@@ -4,6 +4,8 @@ use std::io::{BufRead, BufReader};
 use std::process::{Child, Command, Stdio};
 use std::sync::mpsc::{Receiver, channel};
 
+use legwork_net::boe::TradeCancelOrCorrect;
+
 use super::drop_copy::CONFIG;
 use super::{ctl, trade};
 use crate::harness::{PATIENCE, Venue, text};
@@ -27,9 +29,13 @@ impl QuickFix {
     }
 
     fn start(venue: &Venue, arguments: &[&str]) -> Self {
+        let dictionary = std::env::var("LEGWORK_FIX_DICTIONARY").map_or_else(
+            |_| "UseDataDictionary=N".to_owned(),
+            |path| format!("DataDictionary={path}\nValidateUserDefinedFields=N"),
+        );
         let settings = format!(
             "[SESSION]\nConnectionType=initiator\nBeginString=FIX.4.2\nSenderCompID=BACK\nTargetCompID=LEGWORK\nHeartBtInt=3\n\
-             StartTime=00:00:00\nEndTime=00:00:00\nUseDataDictionary=N\nSocketConnectHost=127.0.0.1\nSocketConnectPort={}\nFileStorePath={}\n",
+             StartTime=00:00:00\nEndTime=00:00:00\n{dictionary}\nSocketConnectHost=127.0.0.1\nSocketConnectPort={}\nFileStorePath={}\n",
             venue.address("drop copy").port(),
             venue.path("store").display(),
         );
@@ -100,6 +106,8 @@ fn quickfix_logs_on_takes_reports_and_heartbeats_and_recovers_by_resend_after_a_
     client.wait_for("sent 0");
     ctl(&venue, &format!("bust {}", first.exec_id));
     client.wait_for("report 1 b-1 1");
+    buyer.expect::<TradeCancelOrCorrect>();
+    seller.expect::<TradeCancelOrCorrect>();
     assert_eq!(client.finish(), ["0 b-1 1", "1 b-1 1"]);
 
     trade(&mut buyer, &mut seller, "2", 2, "1.00");
