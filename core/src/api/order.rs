@@ -18,7 +18,7 @@ pub struct NewOrder {
     pub side: Side,
     /// How many.
     pub qty: Qty,
-    /// `None` for a market order. Once a series is open, a simple market order does not rest.
+    /// `None` for a market order. A simple one rests only in a queue or at a drill-through price.
     pub limit: Option<Price>,
     /// How long it lives.
     pub tif: TimeInForce,

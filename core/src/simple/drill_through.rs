@@ -37,7 +37,7 @@ impl Engine {
 
     /// An order's limit. For a market order, the last valid price: BZX 21.17(a)(2) for a put.
     #[inline]
-    fn furthest_price(&self, slot: Slot) -> Price {
+    pub(super) fn furthest_price(&self, slot: Slot) -> Price {
         let order = &self.books[slot];
         order.limit.unwrap_or_else(|| {
             let ticks = self.market.settings(order.instrument).ticks;

@@ -34,7 +34,7 @@ impl Engine {
         let (side, cap, series) = (order.side, order.cap, &self.market[order.series()]);
         let national = series.national(side.opposite());
         if order.limit.is_none() {
-            order.lifetime = Lifetime::Ioc;
+            return self.enter_market(slot, national, arrival);
         }
         // Most orders meet nothing and concern nobody.
         let passive = side.falls_short(cap, national);
@@ -43,6 +43,24 @@ impl Engine {
             return self.post(slot, cap);
         }
         self.set_drill_through(slot, national);
+        self.work(slot, arrival);
+    }
+
+    /// BOE makes a market order IOC. BOE3 1.6.7.2 lets a Day one step through its drill-through
+    /// prices, which it does if that protection is all that keeps it from more of our book.
+    #[inline(never)]
+    fn enter_market(&mut self, slot: Slot, national: Option<Price>, arrival: Arrival) {
+        self.set_drill_through(slot, national);
+        let Order { side, cap, lifetime, .. } = self.books[slot];
+        let contra = side.opposite();
+        let ladder = self.market[self.books[slot].series()].book[contra];
+        let steps = lifetime == Lifetime::Day
+            && self.locked_away_price(slot).is_none()
+            && (self.books.levels_reaching(ladder, contra, self.furthest_price(slot)))
+                .any(|(_, price)| side.betters(price, cap));
+        if !steps {
+            self.books[slot].lifetime = Lifetime::Ioc;
+        }
         self.work(slot, arrival);
     }
 
