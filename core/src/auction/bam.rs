@@ -23,10 +23,11 @@ pub(super) struct Bam {
 }
 
 impl Auction {
-    /// (b)(1)(L): in BAM, a price through the Initial NBBO counts as that bid or offer.
+    /// (b)(1)(L): in BAM, a price through the Initial NBBO counts as that bid or offer. Only an
+    /// ISO's stop price can lie further out, and then that is the bound.
     pub(super) fn within_initial_nbbo(&self, price: Price) -> Price {
         let own_side = self.bam.as_ref().and_then(|bam| bam.initial_nbbo[self.side]);
-        own_side.map_or(price, |own_side| self.side.bolder(price, own_side))
+        own_side.map_or(price, |it| self.side.bolder(price, self.side.milder(it, self.price)))
     }
 }
 
@@ -148,7 +149,7 @@ impl Engine {
             ensure(side.betters(stop, own) || stop == own && may_join, Reason::StopBehindBook)?;
         }
         ensure(
-            nbbo[side].is_none_or(|own_side| side.reaches(stop, own_side)),
+            agency.iso || nbbo[side].is_none_or(|own_side| side.reaches(stop, own_side)),
             Reason::StopOutsideMarket,
         )
     }
