@@ -47,7 +47,7 @@ impl Market {
 
 #[test]
 fn each_measure_adds_up_over_the_units_and_trips_them_all() {
-    for limit in ["volume = 31", "notional = 3100", "count = 3", "percent = 31"] {
+    for limit in ["volume = 31", "notional = 31", "count = 3", "percent = 31"] {
         let mut market = Market::new(limit);
         market.hit(1, 15);
         market.hit(2, 15);

@@ -1,6 +1,5 @@
 //! The checks that every order passes on its way in: BZX 21.17(c), and BOE's port limits.
 
-use super::meter::MULTIPLIER;
 use crate::market::ClassId;
 use crate::{
     Engine, GroupId, Instrument, MtpAction, NewOrder, OrderId, PortId, Price, Qty, Reason, Sender,
@@ -66,7 +65,7 @@ impl Engine {
         ensure(fits, Reason::MaxSize)?;
         let Some(most) = port.max_notional else { return Ok(()) };
         let price = limit.or_else(|| self.nbbo(instrument)[side.opposite()]).unwrap_or_default();
-        ensure(price.abs() * i64::from(qty.0) * MULTIPLIER <= most, Reason::MaxNotional)
+        ensure(price.abs() * i64::from(qty.0) <= most, Reason::MaxNotional)
     }
 
     /// BZX 21.17(c)(1), EDGX 21.20.06(a): no limit more than a buffer through `reference`.

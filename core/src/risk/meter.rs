@@ -4,9 +4,6 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Measure, Price, Qty, RiskRule, Time};
 
-/// Shares of the underlying in one contract.
-pub(crate) const MULTIPLIER: i64 = 100;
-
 /// Percentages are counted in billionths, each rounded up, so that three thirds make a whole.
 const PER_PERCENT: u64 = 1_000_000_000;
 
@@ -57,7 +54,7 @@ impl RiskMeter {
             (Measure::Volume, Usage::Execution { qty, .. }) => qty.0.into(),
             (Measure::Count, Usage::Execution { .. }) | (Measure::Trips, Usage::Trip) => 1,
             (Measure::Notional, Usage::Execution { qty, price }) => {
-                (price * i64::from(qty.0) * MULTIPLIER).in_cents().unsigned_abs()
+                (price * i64::from(qty.0)).in_cents().unsigned_abs()
             }
             (Measure::Percent, Usage::Share { filled, of }) => {
                 let share = u64::from(filled.0).saturating_mul(100 * PER_PERCENT);

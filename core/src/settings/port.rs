@@ -18,7 +18,7 @@ pub struct PortSettings {
     pub max_size: Qty,
     /// The member's own limit on a complex order's largest leg: EDGX 21.20.06(b).
     pub max_complex_size: Qty,
-    /// The most that one order or quote may be worth, at 100 shares a contract: BZX 21.17(c)(4).
+    /// The most that one order or quote may be worth, as price times size: BZX 21.17(c)(4).
     pub max_notional: Option<Price>,
     /// The member's own fat finger buffer, in place of the class's.
     pub fat_finger: Option<Price>,

@@ -37,7 +37,7 @@ pub enum RiskScope {
 pub enum Measure {
     /// Contracts.
     Volume,
-    /// Dollars: price times contracts times 100.
+    /// Price times contracts, as BOE reckons it: without the 100 shares of a contract.
     Notional,
     /// Executions.
     Count,

@@ -156,7 +156,7 @@ impl Flow {
             match self.rng.u8(..7) {
                 0 => settings.max_size = self.qty(),
                 1 => settings.max_complex_size = self.qty(),
-                2 => settings.max_notional = Some(self.or_absurd_price(Price::cents(200_000))),
+                2 => settings.max_notional = Some(self.or_absurd_price(Price::cents(2_000))),
                 3 => settings.fat_finger = Some(self.or_absurd_price(Price::cents(3))),
                 4 => settings.max_open_orders = self.qty().0,
                 5 => settings.complex_on_halt = Some(self.pick(&[OnHalt::Keep, OnHalt::Cancel])),

@@ -99,7 +99,7 @@ impl Flow {
                 (Measure::Percent, 500),
                 (Measure::Trips, 3),
                 // A mirrored trade has another value.
-                (if self.symmetric { Measure::Volume } else { Measure::Notional }, 10_000),
+                (if self.symmetric { Measure::Volume } else { Measure::Notional }, 100),
             ]);
             let window = self.pick(&[None, Some(Duration::from_millis(100))]);
             let mut rule = RiskRule { measure, limit: self.rng.u64(1..=most), window };
