@@ -8,6 +8,7 @@ mod check;
 mod ctl;
 mod demo;
 mod doctor;
+mod drill;
 mod manual;
 mod order;
 mod password;

@@ -3,8 +3,13 @@
 use std::io::Write;
 use std::path::PathBuf;
 use std::process::ExitCode;
+use std::time::Duration;
 
-use legwork::{Config, Host, LogFormat, LogLevel, Notifier, StopSignals, Wiring, start_logs};
+use legwork::{
+    Config, Host, LogFormat, LogLevel, Notifier, Status, StopSignals, Wiring, start_logs,
+};
+
+const JOIN_NAP: Duration = Duration::from_millis(1);
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -40,19 +45,60 @@ impl Args {
         }
         say(format_args!("data in {}", self.data.display()));
         say(format_args!("network through {}", host.network.description()));
-        let venue = Wiring::new(&config, host)?.start()?;
+        while join_cluster(&config, &host, &signals)? && trade(&config, &host, &signals)? {}
+        say(format_args!("stopped"));
+        Ok(ExitCode::SUCCESS)
+    }
+}
+
+/// In a cluster, the folder may first need a copy from another node. False if a signal comes first.
+fn join_cluster(config: &Config, host: &Host, signals: &StopSignals) -> anyhow::Result<bool> {
+    let Some(mut joiner) = host.joiner(config)? else { return Ok(true) };
+    let mut said = String::new();
+    while !joiner.is_done() {
+        let is_idle = joiner.poll(host.clock.now_ns())? == 0;
+        if said != joiner.activity() {
+            joiner.activity().clone_into(&mut said);
+            say(format_args!("{said}"));
+        }
+        if signals.wait(if is_idle { JOIN_NAP } else { Duration::ZERO }) {
+            return Ok(false);
+        }
+    }
+    Ok(true)
+}
+
+/// Runs the venue to its end. True if it is a cluster's node that must join and recover again.
+fn trade(config: &Config, host: &Host, signals: &StopSignals) -> anyhow::Result<bool> {
+    let wiring = Wiring::new(config, host.clone())?;
+    let status = wiring.status().clone();
+    let outcome = wiring.start().and_then(|venue| {
         say(format_args!("{}", venue.layout()));
-        for (service, address) in venue.status().addresses() {
+        for (service, address) in status.addresses() {
             say(format_args!("{service} on {address}"));
         }
         say(format_args!("ready"));
         let mut notifier = Notifier::ready(venue.status());
         while !venue.has_failed() && !signals.wait(notifier.watch()) {}
         notifier.stopping();
-        venue.stop()?;
-        say(format_args!("stopped"));
-        Ok(ExitCode::SUCCESS)
+        let has_failed = venue.has_failed();
+        // A signal stands, even if the node has asked for a restart since.
+        venue.stop().or_else(|error| {
+            if has_failed || !wants_restart(&status) { Err(error) } else { Ok(()) }
+        })
+    });
+    match outcome {
+        // Under systemd the process ends instead, since its watchdog would not wait for a copy.
+        Err(error) if wants_restart(&status) && std::env::var_os("NOTIFY_SOCKET").is_none() => {
+            say(format_args!("{}", error.root_cause()))
+        }
+        outcome => return outcome.map(|()| false),
     }
+    Ok(true)
+}
+
+fn wants_restart(status: &Status) -> bool {
+    status.cluster().is_some_and(|cluster| cluster.wants_restart())
 }
 
 /// The venue trades on if nobody reads its output.

@@ -107,7 +107,7 @@ impl Archive {
     }
 
     /// The last segment that starts at or before record `position`; 0 if there is none.
-    fn segment_of(&self, position: u64) -> Result<u64> {
+    pub(crate) fn segment_of(&self, position: u64) -> Result<u64> {
         for number in self.folder.unit(self.unit).segments()?.into_iter().rev() {
             if self.first_in(number)?.is_some_and(|first| first <= position) {
                 return Ok(number);

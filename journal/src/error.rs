@@ -34,6 +34,10 @@ pub enum Error {
         "record {record} in {path} cannot be understood: {cause}; use the release that wrote it"
     )]
     Undecodable { path: PathBuf, record: u64, cause: String },
+    #[error(
+        "{path} is damaged; start this node on an empty data folder, and it takes a copy from the leader"
+    )]
+    Note { path: PathBuf },
     #[error("snapshot {path} is damaged: {cause}")]
     Snapshot { path: PathBuf, cause: String },
     #[error(

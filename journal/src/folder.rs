@@ -8,6 +8,8 @@ use std::sync::Arc;
 use crate::error::{During, Error, Result};
 use crate::storage::{FakeDisk, Files, Storage};
 
+/// The Raft log is stored as a unit's journal is, under a number that no unit has.
+pub(crate) const RAFT_UNIT: u8 = 0;
 const UNIT_PREFIX: &str = "unit-";
 const SEGMENT_SUFFIX: &str = ".journal";
 const SNAPSHOT_SUFFIX: &str = ".snapshot";
@@ -62,11 +64,9 @@ impl Folder {
     }
 
     pub(crate) fn unit(&self, unit: u8) -> UnitFolder {
-        UnitFolder {
-            folder: self.clone(),
-            unit,
-            path: self.root.join(format!("{UNIT_PREFIX}{unit}")),
-        }
+        let name =
+            if unit == RAFT_UNIT { "cluster".into() } else { format!("{UNIT_PREFIX}{unit}") };
+        UnitFolder { folder: self.clone(), unit, path: self.root.join(name) }
     }
 }
 

@@ -15,6 +15,7 @@ mod reader;
 mod record;
 mod recovery;
 mod replica;
+pub mod replication;
 mod segment;
 mod settings;
 mod snapshot;

@@ -12,6 +12,8 @@ pub enum Durability {
     Process,
     /// A power loss: the record has been synced, together with the others of its moment.
     Disk,
+    /// The loss of a host: its input has been synced on a majority of a cluster's nodes.
+    Quorum,
 }
 
 impl std::fmt::Display for Durability {
@@ -19,6 +21,7 @@ impl std::fmt::Display for Durability {
         f.write_str(match self {
             Self::Process => "process",
             Self::Disk => "disk",
+            Self::Quorum => "quorum",
         })
     }
 }

@@ -135,7 +135,7 @@ impl Preparer {
         let Segment { pen, upkeep } =
             self.folder.storage().create(&path, preamble.as_bytes(), len).during("make", &path)?;
         match self.settings.durability {
-            Durability::Process => upkeep.prefault(0..len),
+            Durability::Process | Durability::Quorum => upkeep.prefault(0..len),
             // Each sync write-protects the writer's page, so faults cannot be avoided.
             Durability::Disk => {
                 self.folder.sync(&path).inspect_err(|_| drop(self.folder.remove(&path)))?
@@ -234,7 +234,7 @@ impl Syncer {
 
     fn sync_segment_to(&mut self, end: usize) -> Result<()> {
         let path = self.folder.segment(self.synced.segment);
-        if self.synced.offset == 0 && self.settings.durability == Durability::Process {
+        if self.synced.offset == 0 && self.settings.durability != Durability::Disk {
             // Its name and size have not been synced yet either.
             self.folder.sync(&path)?;
         } else {
@@ -259,7 +259,7 @@ impl Syncer {
 impl Stage for Syncer {
     fn poll(&mut self, now_ns: u64) -> std::result::Result<usize, StageError> {
         self.progress.syncer.get_or_init(std::thread::current);
-        let is_lazy = self.settings.durability == Durability::Process;
+        let is_lazy = self.settings.durability != Durability::Disk;
         let is_due = self.progress.written() != self.progress.synced()
             && (!is_lazy || now_ns >= self.sync_at_ns);
         if is_due {

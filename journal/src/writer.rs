@@ -101,7 +101,7 @@ impl Writer {
         if self.place.offset + self.frame.len() > self.segment_len && !self.turn_segment()? {
             return Ok(false);
         }
-        let released = self.durable();
+        let released = self.vouched();
         format::seal(&mut self.frame, self.place, self.written, released);
         self.pen.write(self.place.offset, &self.frame);
         self.place.offset += self.frame.len().next_multiple_of(FRAME_ALIGN);
@@ -122,8 +122,19 @@ impl Writer {
     /// How many records are as safe as the durability asks.
     pub(crate) fn durable(&self) -> u64 {
         match self.durability {
-            Durability::Process => self.written,
+            // Under Raft, only what is committed comes this far.
+            Durability::Process | Durability::Quorum => self.written,
             Durability::Disk => self.progress.synced.load(Acquire),
+        }
+    }
+
+    /// How many records it would be damage to lose. A node gets back from the Raft log whatever
+    /// a power loss takes.
+    #[inline]
+    fn vouched(&self) -> u64 {
+        match self.durability {
+            Durability::Process => self.written,
+            Durability::Disk | Durability::Quorum => self.progress.synced.load(Acquire),
         }
     }
 
@@ -145,7 +156,7 @@ impl Writer {
             &mut head,
             Place { offset: PREAMBLE_LEN, ..self.place },
             self.written,
-            self.durable(),
+            self.vouched(),
         );
         self.pen.write(PREAMBLE_LEN, &head);
     }

@@ -10,7 +10,7 @@ pub struct Clock(Source);
 
 #[derive(Clone, Debug)]
 enum Source {
-    System { origin: Instant, origin_ns: u64 },
+    System { origin: Instant, origin_ns: Arc<AtomicU64> },
     Controlled(ControlledClock),
 }
 
@@ -24,13 +24,16 @@ impl Clock {
 
     /// A clock that runs at the real rate from `origin_ns`.
     pub fn starting_at(origin_ns: u64) -> Self {
-        Self(Source::System { origin: Instant::now(), origin_ns })
+        Self(Source::System { origin: Instant::now(), origin_ns: Arc::new(origin_ns.into()) })
     }
 
-    /// Jumps forward to `time_ns`, if it is behind that. Earlier clones of a system clock do not.
-    pub fn catch_up(&mut self, time_ns: u64) {
+    /// Jumps forward to `time_ns`, if it is behind that. So do its clones.
+    pub fn catch_up(&self, time_ns: u64) {
         match &self.0 {
-            Source::System { .. } => *self = Self::starting_at(time_ns.max(self.now_ns())),
+            Source::System { origin, origin_ns } => {
+                let elapsed_ns = origin.elapsed().as_nanos() as u64;
+                origin_ns.fetch_max(time_ns.saturating_sub(elapsed_ns), Ordering::Relaxed);
+            }
             Source::Controlled(clock) => clock.advance_to(time_ns),
         }
     }
@@ -39,7 +42,9 @@ impl Clock {
     #[inline]
     pub fn now_ns(&self) -> u64 {
         match &self.0 {
-            Source::System { origin, origin_ns } => origin_ns + origin.elapsed().as_nanos() as u64,
+            Source::System { origin, origin_ns } => {
+                origin_ns.load(Ordering::Relaxed) + origin.elapsed().as_nanos() as u64
+            }
             Source::Controlled(clock) => clock.now_ns(),
         }
     }

@@ -40,6 +40,9 @@ pub(crate) struct Args {
     sweep: bool,
     #[command(flatten)]
     setup: Setup,
+    /// Time `quorum` durability beside the others, and then as many failovers as there are rounds
+    #[arg(long, conflicts_with_all = ["rate", "connections", "sweep", "plot", "durability", "layout", "transport", "busy_poll_us", "veth"])]
+    cluster: bool,
     /// Print one JSON object instead of a table
     #[arg(long)]
     json: bool,
@@ -74,6 +77,15 @@ impl Args {
         }
         if cfg!(debug_assertions) {
             eprintln!("legwork: this is a debug build, many times slower than `--release`");
+        }
+        if self.cluster {
+            let length = Duration::from_millis(self.round_ms.into());
+            return crate::drill::bench::run(
+                self.rounds,
+                length,
+                self.setup.data.as_deref(),
+                self.json,
+            );
         }
         let (signals, rig) = (StopSignals::block()?, Rig::new(&self.setup)?);
         let mut out = std::io::stdout().lock();

@@ -34,7 +34,7 @@ pub(super) struct Setup {
     /// Where to make the venue's temporary data folder [default: the system's temporary folder]
     #[arg(long, value_name = "DIR")]
     #[serde(skip)]
-    data: Option<PathBuf>,
+    pub data: Option<PathBuf>,
 }
 
 #[derive(Clone, Copy, ValueEnum, Serialize)]

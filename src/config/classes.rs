@@ -160,6 +160,7 @@ impl Catalog {
                 entry.insert(config.class.settings(root, &config.class_defaults, underlying)?);
             }
         }
+        classes.retain(|root, class| config.matching.covers(class.underlying(*root)));
         Ok(Self { classes, list })
     }
 
@@ -175,7 +176,11 @@ impl Catalog {
     /// In the order in which they get their symbols. Some may have expired.
     pub(crate) fn series(&self, today: Date) -> Cow<'_, [Contract]> {
         if let Some(list) = &self.list {
-            return list.contracts().into();
+            let is_ours = |contract: &Contract| self.classes.contains_key(&contract.root);
+            return match list.contracts() {
+                all if all.iter().all(is_ours) => all.into(),
+                all => all.iter().copied().filter(is_ours).collect(),
+            };
         }
         let mut roots: Vec<_> = self.classes.keys().copied().collect();
         roots.sort_by_key(|root| root.as_str() != "XYZ");

@@ -13,6 +13,9 @@ const MAX_UNITS: usize = 32;
 pub(crate) struct Matching {
     /// The first underlying of each unit after the first.
     split_at: Vec<RootName>,
+    /// This venue's share of the underlyings, where several venues read one series list.
+    from: Option<RootName>,
+    before: Option<RootName>,
     /// For the random refills of reserve orders. By default, drawn anew at each start.
     pub(crate) seed: Option<u64>,
     /// Whether all of the process's memory is kept out of swap.
@@ -25,6 +28,8 @@ impl Default for Matching {
     fn default() -> Self {
         Self {
             split_at: Vec::new(),
+            from: None,
+            before: None,
             seed: None,
             lock_memory: false,
             input_ring_kib: 512,
@@ -42,7 +47,16 @@ impl Matching {
         self.split_at.iter().map(|name| name.0).collect()
     }
 
+    pub(super) fn covers(&self, underlying: Root) -> bool {
+        self.from.as_ref().is_none_or(|from| from.0 <= underlying)
+            && self.before.as_ref().is_none_or(|before| underlying < before.0)
+    }
+
     pub(super) fn validate(&self, limits: &Limits) -> anyhow::Result<()> {
+        ensure!(
+            self.from.iter().chain(&self.before).is_sorted_by(|a, b| a < b),
+            "matching.from does not come before matching.before"
+        );
         ensure!(
             self.split_at.len() < MAX_UNITS,
             "matching.split-at makes more than {MAX_UNITS} units"

@@ -12,6 +12,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Context;
 use legwork_core::Limits;
+use legwork_journal::Durability;
 use legwork_net::gateway::Roster;
 use legwork_net::io::NetworkSettings;
 use legwork_pin::ThreadSettings;
@@ -40,6 +41,7 @@ pub struct Config {
     pub(crate) matching: Matching,
     pub(crate) limits: Limits,
     pub(crate) journal: legwork_journal::Settings,
+    pub(crate) cluster: Option<legwork_cluster::Settings>,
     pub(crate) threads: ThreadSettings,
     pub(crate) network: NetworkSettings,
     pub(crate) boe: legwork_net::gateway::Settings,
@@ -60,6 +62,7 @@ impl Config {
         let beside = |file: PathBuf| path.parent().unwrap_or(Path::new("")).join(file);
         config.series = config.series.map(beside);
         config.control.socket = config.control.socket.map(beside);
+        config.cluster.iter_mut().for_each(|it| it.key_file = beside(it.key_file.clone()));
         Ok(config)
     }
 
@@ -89,7 +92,10 @@ impl Config {
     }
 
     fn parse_named(text: &str, file: &str) -> anyhow::Result<Self> {
-        let config: Self = syntax::read(text, file)?;
+        let mut config: Self = syntax::read(text, file)?;
+        if config.cluster.is_some() && config.journal.durability == Durability::default() {
+            config.journal.durability = Durability::Quorum;
+        }
         config.validate().context(file.to_owned())?;
         Ok(config)
     }
@@ -100,6 +106,11 @@ impl Config {
         self.network.check().context("[network]")?;
         self.matching.validate(&self.limits)?;
         self.journal.validate().map_err(anyhow::Error::msg)?;
+        self.cluster.iter().try_for_each(|it| it.validate()).map_err(anyhow::Error::msg)?;
+        anyhow::ensure!(
+            self.cluster.is_some() == (self.journal.durability == Durability::Quorum),
+            "journal.durability is \"quorum\" in a config with [cluster], and only there"
+        );
         self.boe.check().context("[boe]")?;
         self.route.iter().try_for_each(|route| route.check()).context("[route]")?;
         self.risk_profiles(&Roster::new(&self.boe, [])?)?;

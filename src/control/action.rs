@@ -111,6 +111,8 @@ pub(super) enum Verb {
     },
     /// Writes a snapshot of each unit, and waits for it
     Snapshot,
+    /// Shows the cluster, hands over the lead, or replaces a node
+    Cluster(super::cluster::Cluster),
 }
 
 #[derive(Args, Clone, Debug, Serialize, Deserialize)]

@@ -8,7 +8,7 @@ use std::time::Duration;
 use anyhow::{anyhow, ensure};
 use legwork_core::{Command, Event, Reason, Status, Time};
 use legwork_journal::{Input, Projection, Record, Source};
-use legwork_pin::{Reader, Stage, StageError, Writer};
+use legwork_pin::{Lead, Reader, Stage, StageError, Writer};
 
 use super::Memo;
 use crate::ledger::Ledger;
@@ -77,6 +77,7 @@ impl Desk {
         inputs: Vec<Writer>,
         logs: Vec<Reader>,
         naps: bool,
+        lead: Lead,
     ) -> (Self, DeskStage) {
         let (requests, inbox) = mpsc::channel();
         let desk = Self {
@@ -96,6 +97,8 @@ impl Desk {
             units: units.collect(),
             naps,
             is_stopping: false,
+            term: lead.term(),
+            lead,
         };
         (desk, stage)
     }
@@ -134,7 +137,9 @@ impl Desk {
         let wait = |outcome: Receiver<Outcome>| {
             outcome.recv_timeout(PATIENCE).map_err(|error| match error {
                 RecvTimeoutError::Timeout => unknown("the journal does not answer"),
-                RecvTimeoutError::Disconnected => unknown("the venue is stopping"),
+                RecvTimeoutError::Disconnected => {
+                    unknown("the venue is stopping, or has lost the lead")
+                }
             })
         };
         replies.into_iter().map(wait).collect()
@@ -196,16 +201,23 @@ pub(crate) struct DeskStage {
     units: Vec<Unit>,
     naps: bool,
     is_stopping: bool,
+    lead: Lead,
+    term: Option<u64>,
 }
 
 impl Stage for DeskStage {
     fn poll_input(&mut self, now_ns: u64) -> Result<usize, StageError> {
+        let term = self.lead.term();
+        if std::mem::replace(&mut self.term, term) != term {
+            // What was on its way may never come back.
+            self.units.iter_mut().for_each(|unit| (unit.awaited, unit.step) = Default::default());
+        }
         for sent in 0..RECORDS_A_POLL {
             let Some(request) = self.next.take().or_else(|| self.inbox.try_recv().ok()) else {
                 return Ok(sent);
             };
             let unit = &mut self.units[request.unit];
-            if self.is_stopping {
+            if self.is_stopping || term.is_none() {
                 continue;
             }
             if send(&mut unit.input, &request.input(Time(now_ns))).is_err() {

@@ -5,6 +5,7 @@
 //! with a [`Memo`] and reads the outcome back. So an answer means that the action is in the journal.
 
 mod action;
+mod cluster;
 mod desk;
 mod memo;
 mod perform;

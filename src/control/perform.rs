@@ -67,6 +67,7 @@ impl Office {
             Verb::Bust { trade } => errand.agree(&trade, None),
             Verb::Adjust { trade, price } => errand.agree(&trade, Some(price)),
             Verb::Snapshot => errand.snapshot(),
+            Verb::Cluster(cluster) => errand.cluster(cluster),
         }
     }
 
@@ -157,6 +158,9 @@ impl Errand<'_> {
         memo: &Memo,
         inputs: impl IntoIterator<Item = (u8, Option<Command>)>,
     ) -> anyhow::Result<Vec<Outcome>> {
+        if let Some(why) = self.office.status.cluster().and_then(super::cluster::refusal) {
+            bail!("{why}");
+        }
         let orders =
             inputs.into_iter().map(|(unit, command)| Order { unit, command, memo: memo.clone() });
         let outcomes = self.office.desk.submit(orders.collect())?;

@@ -35,6 +35,9 @@ pub(crate) struct Args {
     /// Keep the journal in this folder, for `legwork journal` and `legwork ctl`. It must be new or empty
     #[arg(long, value_name = "DIR")]
     data: Option<std::path::PathBuf>,
+    /// Show a failover instead: three nodes trade, and the leader is killed [default length: 9 seconds]
+    #[arg(long, conflicts_with = "data")]
+    cluster: bool,
 }
 
 /// What the members' thread shares with the screen's.
@@ -52,6 +55,9 @@ impl Shared {
 
 impl Args {
     pub(crate) fn run(self) -> anyhow::Result<ExitCode> {
+        if self.cluster {
+            return crate::drill::demo::run(Duration::from_secs(self.seconds.unwrap_or(9).into()));
+        }
         let signals = StopSignals::block()?;
         let mut out = std::io::stdout();
         let is_terminal = out.is_terminal() && std::io::stdin().is_terminal();

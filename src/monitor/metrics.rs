@@ -79,8 +79,28 @@ impl Metrics {
         self.sessions(&mut page);
         self.away(&mut page);
         self.journal(&mut page);
+        self.cluster(&mut page);
         self.stages(&mut page);
         page.0
+    }
+
+    fn cluster(&self, page: &mut Page) {
+        let Some(cluster) = self.status.cluster() else { return };
+        let report = cluster.report();
+        page.single(
+            "cluster_leads",
+            "1 while this node serves members.",
+            u8::from(cluster.serving.is_held()),
+        );
+        page.single("cluster_term", "Raft's term, which rises with each election.", report.term);
+        page.single(
+            "cluster_committed",
+            "Raft entries known to be on a majority.",
+            report.committed,
+        );
+        let applied =
+            report.nodes.iter().filter_map(|it| Some((label("node", it.id), it.applied?)));
+        page.family("cluster_applied", "Entries applied, by each node that is up.", applied);
     }
 
     fn trading(&self, page: &mut Page) {

@@ -11,7 +11,7 @@ use legwork_core::{
     RiskProfile, RiskReset, RiskScope, Sender, Time, Usage,
 };
 use legwork_journal::{Input, Projection, Record, Source};
-use legwork_pin::{Place, Reader, Stage, StageError, Writer};
+use legwork_pin::{Lead, Place, Reader, Stage, StageError, Writer};
 use serde::{Deserialize, Serialize};
 
 use super::{Wiring, send};
@@ -23,7 +23,8 @@ pub(super) fn wire(wiring: &mut Wiring) -> anyhow::Result<()> {
         wiring.keep::<Share>();
         return Ok(());
     }
-    let stage = FirmRisk::new(wiring.recover()?, wiring.inputs("risk"), wiring.outputs("risk"));
+    let (shares, lead) = (wiring.recover()?, wiring.status().lead());
+    let stage = FirmRisk::new(shares, wiring.inputs("risk"), wiring.outputs("risk"), lead);
     wiring.add("risk", Place::background("risk"), || Ok(stage));
     Ok(())
 }
@@ -210,31 +211,31 @@ struct FirmRisk {
     /// Trips to send, each with the index of its unit.
     trips: VecDeque<(usize, RiskOwner, Measure)>,
     changes: Vec<(RiskOwner, Change)>,
+    lead: Lead,
+    term: Option<u64>,
 }
 
 impl FirmRisk {
-    /// Also sends the trips that a crash kept from being sent.
-    fn new(shares: Vec<Share>, rings: Vec<Writer>, logs: Vec<Reader>) -> Self {
-        let mut stage = Self {
-            shares,
-            rings,
-            logs,
-            totals: BTreeMap::new(),
-            trips: VecDeque::new(),
-            changes: Vec::new(),
-        };
-        let accounts = stage.shares.iter().flat_map(|share| &share.accounts);
+    fn new(shares: Vec<Share>, rings: Vec<Writer>, logs: Vec<Reader>, lead: Lead) -> Self {
+        let (totals, trips, changes) = Default::default();
+        Self { shares, rings, logs, totals, trips, changes, lead, term: None }
+    }
+
+    /// Adds up anew, and sends the trips that a crash or a failover kept from being sent.
+    fn take_over(&mut self) {
+        self.totals.clear();
+        self.trips.clear();
+        let accounts = self.shares.iter().flat_map(|share| &share.accounts);
         let accounts: Vec<_> = accounts.map(|(owner, account)| (*owner, account.tripped)).collect();
         for (owner, tripped) in accounts {
-            if !stage.totals.contains_key(&owner) {
-                stage.add_up(owner, None);
+            if !self.totals.contains_key(&owner) {
+                self.add_up(owner, None);
             }
-            let meters = stage.totals[&owner].meters.iter();
+            let meters = self.totals[&owner].meters.iter();
             let reached =
                 meters.filter(|meter| meter.is_reached()).map(|meter| meter.rule().measure).next();
-            tripped.or(reached).into_iter().for_each(|measure| stage.trip(owner, measure));
+            tripped.or(reached).into_iter().for_each(|measure| self.trip(owner, measure));
         }
-        stage
     }
 
     /// Starts an owner's total again from the units' counts, by the rules that `unit` has. A reset
@@ -319,12 +320,16 @@ impl FirmRisk {
 
 impl Stage for FirmRisk {
     fn poll(&mut self, now_ns: u64) -> Result<usize, StageError> {
-        let mut work = 0;
+        let (mut work, term) = (0, self.lead.term());
+        if std::mem::replace(&mut self.term, term) != term {
+            self.take_over();
+        }
         while work < RECORDS_PER_POLL
             && let Some(unit) = self.earliest()
         {
             work += self.follow_step(unit)?;
         }
+        self.trips.retain(|_| term.is_some());
         while let Some(&(unit, owner, measure)) = self.trips.front() {
             let command = Some(Command::TripRisk { owner, measure });
             let trip = Input { time: Time(now_ns), source: Source::Risk, command, attachment: &[] };

@@ -13,6 +13,7 @@ mod running;
 mod sequencer;
 mod setup;
 mod snapshots;
+mod standby;
 mod status;
 mod supervised;
 mod timer;

@@ -57,6 +57,11 @@ impl Symbols {
         Self(Arc::new(AtomicU64::new(number + 1)))
     }
 
+    /// Goes on after `last`, which another node has given out.
+    pub(super) fn skip_past(&self, last: Option<Symbol>) {
+        self.0.fetch_max(Self::after(last).0.load(Ordering::Relaxed), Ordering::Relaxed);
+    }
+
     /// A new symbol.
     pub fn next(&self) -> Symbol {
         Symbol::from_number(self.0.fetch_add(1, Ordering::Relaxed))

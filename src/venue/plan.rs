@@ -4,18 +4,19 @@
 //! changes nothing, and what an operator has done since stays done.
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::sync::Arc;
 
 use jiff::civil::Date;
 use legwork_core::{
-    Command, Contract, Engine, Event, RiskOwner, RiskProfile, RiskRule, RiskScope, Root, Scope,
-    Symbol,
+    ClassSettings, Command, Contract, Engine, Event, Limits, RiskOwner, RiskProfile, RiskRule,
+    RiskScope, Root, Scope, Symbol,
 };
 use legwork_journal::{Projection, Record, Source};
 use serde::{Deserialize, Serialize};
 
 use super::placement::{Placement, Symbols};
 use crate::config::{Catalog, Config};
-use crate::day::{Hours, engine_date};
+use crate::day::{Hours, eastern, engine_date};
 
 /// A point of the schedule.
 pub(super) type Moment = (legwork_core::Date, Hours);
@@ -139,30 +140,72 @@ fn session(hours: Hours, scope: Scope) -> Command {
     }
 }
 
+/// What the config asks of a venue.
+pub(super) struct Brief {
+    pub(super) config: Config,
+    pub(super) risk: Vec<RiskProfile>,
+    pub(super) catalog: Arc<Catalog>,
+    pub(super) placement: Placement,
+    pub(super) symbols: Symbols,
+}
+
+/// What a unit has already.
+pub(super) trait Facts {
+    fn today(&self) -> Option<legwork_core::Date>;
+    fn limits(&self) -> Limits;
+    fn classes(&self) -> BTreeMap<Root, &ClassSettings>;
+    fn is_listed(&self, contract: &Contract) -> bool;
+}
+
+impl Facts for Engine {
+    fn today(&self) -> Option<legwork_core::Date> {
+        Engine::today(self)
+    }
+
+    fn limits(&self) -> Limits {
+        Engine::limits(self)
+    }
+
+    fn classes(&self) -> BTreeMap<Root, &ClassSettings> {
+        Engine::classes(self).collect()
+    }
+
+    fn is_listed(&self, contract: &Contract) -> bool {
+        self.find_series(contract).is_some()
+    }
+}
+
 /// Plans for all of a venue's units.
 pub(super) struct Planner {
     pub(super) plans: Vec<Plan>,
     placement: Placement,
     symbols: Symbols,
     /// The catalog and the series listed from it, while it may still yield new ones.
-    rolling: Option<(Catalog, BTreeSet<Contract>)>,
+    rolling: Option<(Arc<Catalog>, BTreeSet<Contract>)>,
 }
 
 impl Planner {
-    /// The plans for a start on `today`, at `hours` of that day unless the operator decides.
-    pub(super) fn start(
-        config: &Config,
-        risk: &[RiskProfile],
-        catalog: Catalog,
-        units: &[(&Engine, SetupRecord)],
-        (placement, symbols): (Placement, Symbols),
-        (today, hours): (Date, Option<Hours>),
-        seed: u64,
-    ) -> Self {
+    /// No plans yet.
+    pub(super) fn idle(Brief { placement, symbols, .. }: &Brief) -> Self {
+        Self {
+            plans: Vec::new(),
+            placement: placement.clone(),
+            symbols: symbols.clone(),
+            rolling: None,
+        }
+    }
+
+    /// The plans for a start, or a takeover, at `now_ns`.
+    pub(super) fn start(brief: &Brief, units: &[(&impl Facts, &SetupRecord)], now_ns: u64) -> Self {
+        let (Brief { config, risk, catalog, placement, .. }, now) = (brief, eastern(now_ns));
+        // With no hours, the operator decides.
+        let (today, hours) =
+            config.schedule.at(now).map_or((now.date(), None), |(day, hours)| (day, Some(hours)));
+        let seed = config.matching.seed.unwrap_or(now_ns);
         let day = engine_date(today);
         let mut plans = Vec::new();
         for (unit, (engine, record)) in (1..).zip(units) {
-            let classes = engine.classes().map(|(root, _)| root).collect();
+            let classes = engine.classes().into_keys().collect();
             let mut plan = Plan {
                 steps: VecDeque::new(),
                 today: engine.today(),
@@ -179,22 +222,21 @@ impl Planner {
             }
             plan.is_closed = hours.map_or(plan.is_closed, |hours| hours == Hours::Closed);
             let joined = record.hours.filter(|_| plan.today == engine.today());
-            plan_classes(&mut plan, engine, &catalog, joined, |root| {
+            plan_classes(&mut plan, *engine, catalog, joined, |root| {
                 placement.unit_of(root) == unit
             });
             plan_risk(&mut plan, record, risk, |name| placement.unit_of_underlying(name) == unit);
             plans.push(plan);
         }
-        let mut planner = Self { plans, placement, symbols, rolling: None };
+        let mut planner = Self { plans, ..Self::idle(brief) };
         let series = catalog.series(today);
-        let expired =
-            planner.list(&series, |unit, contract| units[unit].0.find_series(contract).is_some());
+        let expired = planner.list(&series, |unit, contract| units[unit].0.is_listed(contract));
         if expired > 0 {
             tracing::warn!(expired, "series in the list have expired, and are not listed");
         }
         let listed = catalog.is_rolling().then(|| series.iter().copied().collect());
         drop(series);
-        planner.rolling = listed.map(|listed| (catalog, listed));
+        planner.rolling = listed.map(|listed| (catalog.clone(), listed));
         for plan in &mut planner.plans {
             // Within one day the schedule waits until quotes that a crash left behind are cancelled.
             if let Some(hours) =
@@ -240,12 +282,12 @@ impl Planner {
 /// A new class joins the unit's `hours`, if it is past queuing.
 fn plan_classes(
     plan: &mut Plan,
-    engine: &Engine,
+    engine: &impl Facts,
     catalog: &Catalog,
     hours: Option<Hours>,
     is_here: impl Fn(Root) -> bool,
 ) {
-    let mut known: BTreeMap<_, _> = engine.classes().collect();
+    let mut known = engine.classes();
     for (root, settings) in catalog.classes().filter(|(root, _)| is_here(*root)) {
         plan.classes.insert(root);
         let before = known.remove(&root);

@@ -55,6 +55,22 @@ impl Sequencer {
         Self { rings, watermarks, chosen: None, is_waiting: false }
     }
 
+    /// For a cluster's leader, which orders inputs before the engine has set the deadlines that they
+    /// may pass. So each input waits as if it ended an auction.
+    pub(crate) fn peek_in_strict_order(&mut self, now_ns: u64) -> Option<&[u8]> {
+        let (time_ns, _) = self.earliest()?;
+        self.peek(now_ns, time_ns)
+    }
+
+    /// Drops all inputs, and returns how many there were.
+    pub(crate) fn clear(&mut self) -> usize {
+        self.chosen = None;
+        let clear = |ring: &mut Reader| {
+            std::iter::from_fn(|| ring.peek().is_some().then(|| ring.pop())).count()
+        };
+        self.rings.iter_mut().map(clear).sum()
+    }
+
     /// The time and the ring of the earliest input.
     #[inline]
     fn earliest(&mut self) -> Option<(u64, usize)> {

@@ -57,8 +57,19 @@ impl Setup {
         Self { planner, schedule, links, status, phase: Phase::Starting, drained: 0 }
     }
 
+    /// Takes up new plans, as a node does that is elected.
+    pub(super) fn run(&mut self, planner: Planner, now_ns: u64) {
+        (self.planner, self.phase) =
+            (planner, Phase::Running { look_at_ns: now_ns + SECOND_NS / 10 });
+        self.forget_drained();
+    }
+
+    pub(super) fn forget_drained(&mut self) {
+        self.drained = 0;
+    }
+
     /// Sends up to `most` steps to each unit that has taken those before.
-    fn send_steps(&mut self, now_ns: u64, most: usize) -> usize {
+    pub(super) fn send_steps(&mut self, now_ns: u64, most: usize) -> usize {
         let mut sent = 0;
         for (link, plan) in self.links.iter_mut().zip(&mut self.planner.plans) {
             if plan.steps.is_empty() || link.backlog.bytes() > 0 {
@@ -81,7 +92,7 @@ impl Setup {
 
     /// Whether each reader of each ring has passed what was in the rings before the first call.
     /// Input rings come first in the list.
-    fn has_drained(&mut self) -> bool {
+    pub(super) fn has_drained(&mut self) -> bool {
         let rest = &self.status.rings()[self.drained..];
         let empty = rest.iter().take_while(|ring| ring.depth.bytes() == 0).count();
         self.drained += empty;

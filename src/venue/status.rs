@@ -17,6 +17,7 @@ pub struct Status {
     pub(super) addresses: OnceLock<Vec<(String, SocketAddr)>>,
     pub(super) away: OnceLock<Arc<[legwork_feed::away::Counters]>>,
     pub(super) gateway: OnceLock<legwork_net::gateway::Handle>,
+    pub(super) cluster: Option<legwork_cluster::Handle>,
     pub(super) is_ready: AtomicBool,
     /// Set when a clean stop has drained, and again when every stage has read the log's last record.
     pub(super) is_closing: AtomicBool,
@@ -48,6 +49,16 @@ impl Status {
     /// The gateway's counters, roster and cluster switch.
     pub fn gateway(&self) -> Option<&legwork_net::gateway::Handle> {
         self.gateway.get()
+    }
+
+    /// This node's role and its view of the cluster. `None` on a single host.
+    pub fn cluster(&self) -> Option<&legwork_cluster::Handle> {
+        self.cluster.as_ref()
+    }
+
+    /// Held while this venue serves members, as a single host always does.
+    pub(crate) fn lead(&self) -> legwork_pin::Lead {
+        self.cluster().map(|cluster| cluster.serving.clone()).unwrap_or_default()
     }
 
     /// The counters of each line of OPRA's feed, in the order of the config.

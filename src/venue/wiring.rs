@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::{Context, bail};
+use legwork_cluster::{Joiner, Site, belongs_to_a_cluster};
 use legwork_core::{Engine, Root};
 use legwork_journal::{Appender, Archive, Folder, Projection, Replayed, restore};
 use legwork_net::io::Network;
@@ -12,11 +13,12 @@ use legwork_pin::{Clock, Depth, Gate, Place, Reader, Stage, StageError, Writer, 
 
 use super::matcher::Matcher;
 use super::placement::{Placement, Symbols};
-use super::plan::{Planner, SetupRecord};
+use super::plan::{Brief, Planner, SetupRecord};
 use super::running::{Assembled, Recipe, Stepped, Venue};
 use super::sequencer::{Sequencer, Watermark};
 use super::setup::{Link, Setup};
 use super::snapshots::Snapshots;
+use super::standby::{Mirror, Standby};
 use super::status::{RingDepth, Status, UnitStatus};
 use super::timer::{Alarm, Timer};
 use super::{firm_risk, parts};
@@ -27,6 +29,7 @@ use crate::day::eastern;
 const MAX_OUTPUTS: usize = 16;
 
 /// What a venue runs on. Each part may be real or fake.
+#[derive(Clone)]
 #[non_exhaustive]
 pub struct Host {
     /// Where the journals and snapshots are.
@@ -53,6 +56,27 @@ impl Host {
     pub fn new(folder: Folder, network: Network, clock: Clock) -> Self {
         Self { folder, data_dir: None, network, clock }
     }
+
+    /// In a cluster, the folder must have joined before a venue is wired on it. If it has not, poll
+    /// this until it is done.
+    pub fn joiner(&self, config: &Config) -> anyhow::Result<Option<Joiner>> {
+        let joiner = self.site(config)?.map(|site| Joiner::open(site, self.clock.now_ns()));
+        Ok(joiner.transpose().context("cannot join the cluster")?.flatten())
+    }
+
+    fn site(&self, config: &Config) -> anyhow::Result<Option<Site>> {
+        let Some(cluster) = &config.cluster else {
+            if belongs_to_a_cluster(&self.folder)? {
+                bail!(
+                    "{} belongs to a cluster, and the config has no [cluster]; trading on it alone would start a second history",
+                    self.folder.path().display()
+                );
+            }
+            return Ok(None);
+        };
+        let splits = config.matching.splits();
+        Ok(Some(Site::open(cluster, &config.journal, &splits, &self.folder, &self.network)?))
+    }
 }
 
 struct Unit {
@@ -69,6 +93,8 @@ struct Unit {
 pub struct Wiring {
     config: Config,
     host: Host,
+    /// In a cluster, until its node is wired.
+    site: Option<Site>,
     units: Vec<Unit>,
     status: Arc<Status>,
     placement: Placement,
@@ -80,7 +106,8 @@ pub struct Wiring {
 
 impl Wiring {
     /// Recovers from the host's folder, opens the sockets, and makes the stages that `config` asks for.
-    pub fn new(config: &Config, mut host: Host) -> anyhow::Result<Self> {
+    pub fn new(config: &Config, host: Host) -> anyhow::Result<Self> {
+        let site = host.site(config)?;
         let catalog = Catalog::load(config)?;
         let (units, statuses) =
             recover_units(config, &host.folder)?.into_iter().unzip::<_, _, Vec<_>, _>();
@@ -94,7 +121,12 @@ impl Wiring {
             config: config.clone(),
             host,
             units,
-            status: Arc::new(Status { units: statuses, ..Status::default() }),
+            status: Arc::new(Status {
+                units: statuses,
+                cluster: site.is_some().then(Default::default),
+                ..Status::default()
+            }),
+            site,
             symbols: Symbols::after(None),
             recipes: Vec::new(),
             rings: Vec::new(),
@@ -208,6 +240,15 @@ impl Wiring {
         self.addresses.push((service.to_owned(), address));
     }
 
+    pub(super) fn address(&self, service: &str) -> Option<SocketAddr> {
+        self.addresses.iter().find(|(name, _)| name == service).map(|(_, address)| *address)
+    }
+
+    pub(super) fn add_boxed(&mut self, name: &str, place: Place, stage: Box<dyn Stage + Send>) {
+        let build = Box::new(|| Ok(stage as Box<dyn Stage>));
+        self.recipes.push(Recipe { name: name.to_owned(), place, watermark: None, build });
+    }
+
     /// Adds a stage, which `build` makes on the stage's own thread.
     pub fn add<S: Stage + 'static>(
         &mut self,
@@ -232,41 +273,49 @@ impl Wiring {
             legwork_pin::lock_memory().context("matching.lock-memory cannot be met")?;
         }
         let threads = self.config.threads.clone();
-        Venue::start(self.assemble(false), &threads)
+        Venue::start(self.assemble(false)?, &threads)
     }
 
     /// Leaves the polling of the stages to the caller. Nothing then runs on another thread.
     pub fn stepped(self) -> anyhow::Result<Stepped> {
-        Stepped::new(self.assemble(true))
+        Stepped::new(self.assemble(true)?)
     }
 
     fn add_setup(&mut self, catalog: Catalog, records: Vec<SetupRecord>) -> anyhow::Result<()> {
-        let now_ns = self.host.clock.now_ns();
-        let now = eastern(now_ns);
-        let when = self
-            .config
-            .schedule
-            .at(now)
-            .map_or((now.date(), None), |(day, hours)| (day, Some(hours)));
-        let seed = self.config.matching.seed.unwrap_or(now_ns);
-        let units: Vec<_> = self.engines().zip(records).collect();
         let gateway = self.status.gateway.get().expect("the gateway is wired first");
-        let risk = self.config.risk_profiles(gateway.roster())?;
-        let names = (self.placement.clone(), self.symbols());
-        let planner = Planner::start(&self.config, &risk, catalog, &units, names, when, seed);
+        let brief = Brief {
+            config: self.config.clone(),
+            risk: self.config.risk_profiles(gateway.roster())?,
+            catalog: Arc::new(catalog),
+            placement: self.placement.clone(),
+            symbols: self.symbols(),
+        };
         let links = self.inputs_with_backlogs("schedule").into_iter().zip(self.outputs("schedule"));
         let links = links.zip(self.engines()).map(|(((ring, backlog), log), engine)| {
             let known = engine.classes().map(|(root, _)| root).collect();
             Link { ring, backlog, log: Some(log), known, class: None }
         });
-        let links = links.collect();
-        let setup = Setup::new(planner, self.config.schedule.clone(), links, self.status.clone());
-        self.add("setup", Place::hot("timer"), || Ok(setup));
+        let mut links: Vec<_> = links.collect();
+        let (schedule, status) = (self.config.schedule.clone(), self.status.clone());
+        let Some(cluster) = status.cluster().cloned() else {
+            let units: Vec<_> = self.engines().zip(&records).collect();
+            let planner = Planner::start(&brief, &units, self.host.clock.now_ns());
+            let setup = Setup::new(planner, schedule, links, status);
+            self.add("setup", Place::hot("timer"), || Ok(setup));
+            return Ok(());
+        };
+        let logs = links.iter_mut().filter_map(|link| link.log.take());
+        let units = self.engines().zip(records).zip(logs);
+        let units =
+            units.map(|((engine, record), log)| (Mirror::of(engine), record, log)).collect();
+        let setup = Setup::new(Planner::idle(&brief), schedule, links, status.clone());
+        let standby = Standby::new(setup, brief, units, cluster, status);
+        self.add("setup", Place::hot("timer"), || Ok(standby));
         Ok(())
     }
 
     /// Adds the stages that need every ring to be known.
-    fn assemble(mut self, is_stepped: bool) -> Assembled {
+    fn assemble(mut self, is_stepped: bool) -> anyhow::Result<Assembled> {
         let ticks = self.inputs_with_backlogs("ticks").into_iter().zip(self.status.units());
         let timer = Timer::new(
             ticks.map(|((ring, backlog), unit)| Alarm::new(unit.clone(), ring, backlog)).collect(),
@@ -276,12 +325,22 @@ impl Wiring {
         let services = std::mem::take(&mut self.recipes);
         let watermarks: Vec<_> =
             services.iter().filter_map(|recipe| recipe.watermark.clone()).collect();
+        let inputs = self.units.iter_mut().map(|unit| std::mem::take(&mut unit.inputs));
+        let mut sequencers: Vec<_> =
+            inputs.map(|rings| Sequencer::new(rings, watermarks.clone())).collect();
+        let decided = match self.site.take().zip(self.status.cluster().cloned()) {
+            Some(node) => {
+                parts::cluster::wire(&mut self, node, std::mem::take(&mut sequencers), is_stepped)?
+            }
+            None => Vec::new(),
+        };
+        let (mut sequencers, mut decided) = (sequencers.into_iter(), decided.into_iter());
         let (mut archives, is_alone, now_ns) =
             (Vec::new(), self.units.len() == 1, self.host.clock.now_ns());
         for (number, unit) in (1..).zip(std::mem::take(&mut self.units)) {
             let named =
                 |stage: &str| if is_alone { stage.to_owned() } else { format!("{stage}-{number}") };
-            let Unit { engine, files, archive, log, gate, inputs, .. } = unit;
+            let Unit { engine, files, archive, log, gate, .. } = unit;
             let depth = gate.depth();
             self.rings.push(RingDepth {
                 unit: number,
@@ -289,11 +348,18 @@ impl Wiring {
                 name: "journal".to_owned(),
                 depth,
             });
-            let sequencer = Sequencer::new(inputs, watermarks.clone());
             let status = self.status.units[usize::from(number) - 1].clone();
-            let matcher = move || Ok(Matcher::new(sequencer, engine, log, status, now_ns));
             let (journal, preparer, syncer) = files.into_stages(gate);
-            self.add(&named("matcher"), Place::hot(named("matcher")), matcher);
+            let (name, place) = (named("matcher"), Place::hot(named("matcher")));
+            if let Some(inputs) = sequencers.next() {
+                self.add(&name, place, move || {
+                    Ok(Matcher::new(inputs, engine, log, status, now_ns))
+                });
+            } else if let Some(inputs) = decided.next() {
+                self.add(&name, place, move || {
+                    Ok(Matcher::new(inputs, engine, log, status, now_ns))
+                });
+            }
             self.add(&named("journal"), Place::hot(named("journal")), || Ok(journal));
             self.add(&named("segments"), Place::background("upkeep"), || Ok(preparer));
             self.add(&named("sync"), Place::background(named("sync")), || Ok(syncer));
@@ -307,7 +373,12 @@ impl Wiring {
         self.rings.sort_by_key(|ring| ring.direction != "input");
         self.status.rings.get_or_init(|| self.rings);
         self.status.addresses.get_or_init(|| self.addresses);
-        Assembled { recipes: self.recipes, archives, status: self.status, clock: self.host.clock }
+        Ok(Assembled {
+            recipes: self.recipes,
+            archives,
+            status: self.status,
+            clock: self.host.clock,
+        })
     }
 }
 

@@ -120,8 +120,20 @@ impl Venue {
     /// Starts it with a changed [`serve`](Self::serve) command.
     #[track_caller]
     pub fn start_with(&mut self, command: Command) {
+        self.spawn(command);
+        self.wait_until_ready();
+    }
+
+    /// Starts it without waiting, as the nodes of a new cluster need.
+    #[track_caller]
+    pub fn spawn(&mut self, command: Command) {
         assert!(self.process.is_none(), "the venue is running");
-        let process = self.process.insert(Process::spawn(command));
+        self.process = Some(Process::spawn(command));
+    }
+
+    #[track_caller]
+    pub fn wait_until_ready(&mut self) {
+        let process = self.process.as_mut().expect("the venue is not running");
         wait_for("the venue to be ready", || {
             let has_ended = process.child.try_wait().unwrap().is_some();
             let is_ready = process.said().lines().any(|line| line.starts_with("ready"));

@@ -5,6 +5,7 @@ use std::collections::VecDeque;
 use legwork_core::{
     AwayQuote, Command, Event, Instrument, Price, Qty, Scope, SeriesId, Side, Sides,
 };
+use legwork_journal::{Input, Record};
 use rustc_hash::FxHashMap;
 
 use crate::opra::{Body, Contract, Interest, Message, Quote, QuoteKind};
@@ -37,6 +38,8 @@ type Queue = VecDeque<(usize, News)>;
 pub(super) struct Market {
     own: Option<u8>,
     follow_halts: Vec<u8>,
+    /// Not while another node leads.
+    pub sends_halts: bool,
     index: FxHashMap<Contract, (u32, SeriesId)>,
     /// For each unit, by series number.
     units: Vec<Vec<Option<Series>>>,
@@ -64,6 +67,7 @@ impl Market {
         Self {
             own: own.map(|letter| letter as u8),
             follow_halts: follow_halts.iter().map(|&letter| letter as u8).collect(),
+            sends_halts: true,
             index: FxHashMap::default(),
             units: (0..units).map(|_| Vec::new()).collect(),
         }
@@ -91,6 +95,27 @@ impl Market {
             }
             Event::DayStarted(_) => self.clear(unit, news),
             _ => {}
+        }
+    }
+
+    /// Notes the halts that another node's stage has sent.
+    pub fn follow_leader(&mut self, unit: usize, record: &Record<'_>) {
+        if let Record::Input(Input { command: Some(command), .. }) = record
+            && let Command::Halt(Scope::Series(id)) | Command::Resume(Scope::Series(id)) = command
+            && let Some(Some(series)) = self.units[unit].get_mut(id.0 as usize)
+        {
+            series.halted = matches!(command, Command::Halt(_));
+        }
+    }
+
+    /// Replaces the quotes that the units had from another node with those that this one has heard.
+    pub fn retell(&self, news: &mut Queue) {
+        for (unit, all) in self.units.iter().enumerate() {
+            news.push_back((unit, News::Clear));
+            let quotes =
+                (0..).zip(all).filter_map(|(id, it)| Some((SeriesId(id), it.as_ref()?.best())));
+            let quotes = quotes.filter(|(_, best)| *best != AwayQuote::default());
+            news.extend(quotes.map(|(id, best)| (unit, News::Quote(id, best))));
         }
     }
 
@@ -140,7 +165,7 @@ impl Market {
                     news.push_back((unit, News::Quote(id, best)));
                 }
                 let is_followed = |letter| self.follow_halts.contains(&letter);
-                if is_followed(message.participant) {
+                if self.sends_halts && is_followed(message.participant) {
                     let halted =
                         series.exchanges.iter().any(|e| e.halted && is_followed(e.participant));
                     if std::mem::replace(&mut series.halted, halted) != halted {

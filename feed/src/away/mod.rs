@@ -15,7 +15,7 @@ use std::sync::Arc;
 use legwork_core::{Command, Event, Scope, SeriesId, Time};
 use legwork_journal::{Input, Record, Source};
 use legwork_net::io::{Network, UdpReceiver};
-use legwork_pin::{Reader, Stage, StageError, Writer};
+use legwork_pin::{Lead, Reader, Stage, StageError, Writer};
 use line::Line;
 use market::{Market, News};
 pub use monitor::{Counters, Monitor};
@@ -106,6 +106,8 @@ pub struct Away {
     /// The log has more listings to come, and a quote could be for one of them.
     is_listing: bool,
     is_stopped: bool,
+    lead: Lead,
+    term: Option<u64>,
 }
 
 impl Away {
@@ -155,8 +157,16 @@ impl Away {
             silence_ns: settings.silence_ms.saturating_mul(1_000_000),
             is_listing: false,
             is_stopped: false,
+            lead: Lead::default(),
+            term: Lead::default().term(),
         };
         Ok((away, monitor))
+    }
+
+    /// Tells the units only while `lead` is held. It listens all along, so that it knows the
+    /// market when this node takes over.
+    pub fn under(self, lead: &Lead) -> Self {
+        Self { lead: lead.clone(), term: None, ..self }
     }
 
     /// The addresses listened on, with any port 0 filled in: each line's A copy, then its B copy.
@@ -171,9 +181,15 @@ impl Away {
             let mut listed = false;
             for _ in 0..BATCH {
                 let Some(bytes) = log.peek() else { break };
-                if let Skimmed::Event(event) = self.skimmer.skim(bytes)? {
-                    self.market.follow(unit, &event, &mut self.news);
-                    listed = true;
+                match self.skimmer.skim(bytes)? {
+                    Skimmed::Event(event) => {
+                        self.market.follow(unit, &event, &mut self.news);
+                        listed = true;
+                    }
+                    Skimmed::Input(_, Source::Away) if self.term.is_none() => {
+                        self.market.follow_leader(unit, &Record::decode(bytes)?);
+                    }
+                    _ => {}
                 }
                 log.pop();
                 work += 1;
@@ -221,10 +237,16 @@ impl Stage for Away {
     fn poll_input(&mut self, now_ns: u64) -> Result<usize, StageError> {
         let mut work = self.follow_logs()?;
         if !self.is_stopped {
+            let term = self.lead.term();
+            if std::mem::replace(&mut self.term, term) != term || term.is_none() {
+                self.news.clear();
+                self.market.sends_halts = term.is_some();
+                term.inspect(|_| self.market.retell(&mut self.news));
+            }
             if self.news.is_empty() && !self.is_listing {
                 work += self.receive(now_ns)?;
             }
-            work += self.tell(now_ns)?;
+            work += if term.is_some() { self.tell(now_ns)? } else { 0 };
         }
         Ok(work)
     }

@@ -9,7 +9,7 @@ use std::io;
 use std::ops::Range;
 
 use legwork_net::io::Network;
-use legwork_pin::{Reader, Stage, StageError};
+use legwork_pin::{Lead, Reader, Stage, StageError};
 pub use opra_line::OpraLine;
 pub(crate) use outlets::Note;
 use outlets::{Datagrams, Tap};
@@ -86,7 +86,13 @@ impl Stages {
         let datagrams = Datagrams::new(network.udp_sender(&endpoints)?);
         let publisher = Publisher {
             units,
-            outlets: Outlets { datagrams, recovery: recovery_tap, opra: opra_tap, now_ns: 0 },
+            outlets: Outlets {
+                lead: Lead::default(),
+                datagrams,
+                recovery: recovery_tap,
+                opra: opra_tap,
+                now_ns: 0,
+            },
             skimmer: Skimmer::new(Projection::is_public),
             is_backed_up: false,
             check_at_ns: 0,
@@ -94,6 +100,14 @@ impl Stages {
             give_up_at_ns: None,
         };
         Ok(Self { publisher, relay, spin, opra })
+    }
+
+    /// Publishes only while `lead` is held. Gaps and spins are served all the same.
+    pub fn under(mut self, lead: &Lead) -> Self {
+        self.publisher.outlets.lead = lead.clone();
+        self.relay.iter_mut().for_each(|relay| relay.lead = lead.clone());
+        self.opra.iter_mut().for_each(|opra| opra.lead = lead.clone());
+        self
     }
 }
 
@@ -132,6 +146,7 @@ struct Route {
 }
 
 struct Outlets {
+    lead: Lead,
     datagrams: Datagrams,
     recovery: Option<Tap>,
     /// With this exchange's letter.
@@ -142,8 +157,10 @@ struct Outlets {
 impl Outlets {
     #[inline]
     fn send(&mut self, route: &mut Route, position: u64, packet: &[u8]) {
-        route.copies.clone().for_each(|endpoint| self.datagrams.send(endpoint, packet));
-        route.sent_at_ns = self.now_ns;
+        if self.lead.is_held() {
+            route.copies.clone().for_each(|endpoint| self.datagrams.send(endpoint, packet));
+            route.sent_at_ns = self.now_ns;
+        }
         if let Some(tap) = self.recovery.as_mut().filter(|_| route.is_tapped && position != 0) {
             let (feed, unit, messages) = (route.feed, route.unit, &packet[HEADER_LEN..]);
             tap.send(&Note::Sent { feed, unit, position, messages });

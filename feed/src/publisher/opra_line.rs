@@ -6,7 +6,7 @@ use std::net::SocketAddr;
 
 use legwork_core::Time;
 use legwork_net::io::{ConnId, Network, Tcp, TcpEvent, TcpLimits};
-use legwork_pin::{Reader, Stage, StageError};
+use legwork_pin::{Lead, Reader, Stage, StageError};
 
 use super::Note;
 use crate::opra::{Block, BlockBuilder, Body, Contract, Control, Interface, Message, Quote};
@@ -26,6 +26,7 @@ const BLOCK_BYTES: usize = 1000;
 /// The background stage that sends best quotes and last sales. After each connection it asks what
 /// OPRA has received, sends the last sales that it lacks, and then every series' quote.
 pub struct OpraLine {
+    pub(super) lead: Lead,
     notes: Reader,
     tcp: Tcp,
     addresses: Vec<SocketAddr>,
@@ -68,6 +69,7 @@ impl OpraLine {
         let limits = TcpLimits { connections: 4, receive_bytes: 16 << 10, send_bytes: 256 << 10 };
         let quotes = projections.iter().flat_map(Projection::opra_quotes);
         Ok(Self {
+            lead: Lead::default(),
             notes,
             tcp: network.tcp(&[], limits)?,
             addresses: settings.addresses.clone(),
@@ -153,6 +155,14 @@ impl OpraLine {
         self.state = State::Down { retry_at_ns: now_ns + SECOND_NS };
     }
 
+    /// The line is the leader's, and so are the last sales. Quotes are kept for a takeover.
+    fn stand_by(&mut self) {
+        self.connection().inspect(|&conn| self.tcp.abort(conn));
+        self.queue.clear();
+        self.sent_sales.clear();
+        (self.waiting_sales, self.state) = (0, State::Down { retry_at_ns: 0 });
+    }
+
     fn inquire(&mut self, conn: ConnId, now_ns: u64) {
         self.state = State::Inquiring { conn, since_ns: now_ns };
         self.send_alone(conn, Body::SequenceInquiry, 0, now_ns);
@@ -235,6 +245,10 @@ impl OpraLine {
 impl Stage for OpraLine {
     fn poll(&mut self, now_ns: u64) -> Result<usize, StageError> {
         let mut work = self.take_notes() + self.tcp.poll(now_ns)?;
+        if !self.lead.is_held() {
+            self.stand_by();
+            return Ok(work);
+        }
         while let Some(event) = self.tcp.next_event() {
             match event {
                 TcpEvent::Readable(conn) => self.read(conn, now_ns),

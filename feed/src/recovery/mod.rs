@@ -17,7 +17,7 @@ use directory::{Key, SharedDirectory};
 use gap::GapProxy;
 use legwork_journal::Folder;
 use legwork_net::io::{Network, UdpSender};
-use legwork_pin::{Reader, Stage, StageError};
+use legwork_pin::{Lead, Reader, Stage, StageError};
 pub use sessions::{Authority, Credentials};
 use spin::Sent;
 pub use spin::SpinServer;
@@ -37,6 +37,7 @@ const NOTES_PER_POLL: usize = 1 << 18;
 /// The background stage that follows the publisher. It repeats the listings on each feed, serves
 /// gap requests, and passes the sequenced messages on to the [`SpinServer`].
 pub struct Relay {
+    pub(crate) lead: Lead,
     notes: Reader,
     directory: SharedDirectory,
     laps: Vec<Lap>,
@@ -77,7 +78,10 @@ pub(crate) fn open(
     let spun_feeds =
         settings.lines().filter_map(|(feed, line)| line.spin.and(Some(feed))).collect();
     let sender = network.udp_sender(&endpoints)?;
-    Ok((Relay { notes, directory, laps, sender, proxy, spin, spun_feeds }, server))
+    Ok((
+        Relay { lead: Lead::default(), notes, directory, laps, sender, proxy, spin, spun_feeds },
+        server,
+    ))
 }
 
 impl Relay {
@@ -157,7 +161,9 @@ impl Stage for Relay {
         if let Some(proxy) = &mut self.proxy {
             work += proxy.answer(now_ns, &mut events)?;
         }
-        self.repeat_listings(now_ns);
+        if self.lead.is_held() {
+            self.repeat_listings(now_ns);
+        }
         Ok(work + self.sender.flush()?)
     }
 }

@@ -75,6 +75,8 @@ pub struct Client {
     addresses: Vec<SocketAddr>,
     session: Session,
     patience: Duration,
+    /// With failover, how long a node may be silent.
+    failover: Option<Duration>,
     link: Option<Link>,
     inbox: Inbox,
     replayed: Inbox,
@@ -96,6 +98,7 @@ impl Client {
             addresses: addresses.to_vec(),
             session,
             patience: Duration::from_secs(30),
+            failover: None,
             link: None,
             inbox: Inbox::new(256 << 10),
             replayed: Inbox::new(0),
@@ -106,6 +109,16 @@ impl Client {
     /// Sets how long to try to log in, and to bear a silent venue. The default is 30 seconds.
     pub fn with_patience(self, patience: Duration) -> Self {
         Self { patience, ..self }
+    }
+
+    /// Moves to a cluster's new leader by itself, when the connection ends or has been silent for
+    /// `silence`. A venue sends a heartbeat each second, so that should be longer.
+    ///
+    /// The poll that notices blocks until the client has logged in again, or its patience ends. It
+    /// gives the Login Response, and then the reports that were missed. Messages after the
+    /// response's `last_received` never reached the cluster, and are not sent again.
+    pub fn with_failover(self, silence: Duration) -> Self {
+        Self { failover: Some(silence), ..self }
     }
 
     /// The session, with its sequence numbers.
@@ -127,7 +140,7 @@ impl Client {
         let deadline = Instant::now() + self.patience;
         let mut leader = None;
         loop {
-            let (mut failure, mut may_change) = (ClientError::Closed, false);
+            let (mut failure, mut may_change) = (ClientError::Closed, self.failover.is_some());
             for address in leader.take().into_iter().chain(self.addresses.clone()) {
                 match self.attempt(address) {
                     Ok(response) if response.status == LoginStatus::ACCEPTED => {
@@ -137,7 +150,8 @@ impl Client {
                         failure =
                             ClientError::Refused { status: refusal.status, text: refusal.text };
                         // The venue may not have seen our own last connection end yet.
-                        let ours = self.has_logged_in && refusal.status == LoginStatus::IN_USE;
+                        let may_be_ours = self.has_logged_in || self.failover.is_some();
+                        let ours = may_be_ours && refusal.status == LoginStatus::IN_USE;
                         match refusal.redirected() {
                             Some(named) => leader = named.or(leader),
                             None if ours => {}
@@ -145,7 +159,9 @@ impl Client {
                         }
                         may_change = true;
                     }
-                    Err(error) if !may_change => failure = error,
+                    Err(error) if !matches!(failure, ClientError::Refused { .. }) => {
+                        failure = error
+                    }
                     Err(_) => {}
                 }
             }
@@ -158,7 +174,7 @@ impl Client {
 
     fn attempt(&mut self, address: SocketAddr) -> Result<LoginResponse, ClientError> {
         self.disconnect();
-        let patience = self.patience / self.addresses.len().max(1) as u32;
+        let patience = self.failover.unwrap_or(self.patience / self.addresses.len().max(1) as u32);
         let mut link = Link::open(address, patience)?;
         self.session.login(&mut link.unsent);
         let mut response = None;
@@ -167,7 +183,13 @@ impl Client {
                 self.session.observe(frame);
                 let kind = frame.message_type();
                 match kind {
-                    LoginResponse::TYPE => response = Some(LoginResponse::decode(frame)?),
+                    LoginResponse::TYPE => {
+                        let answer = response.insert(LoginResponse::decode(frame)?);
+                        let is_again = self.failover.is_some() && self.has_logged_in;
+                        if is_again && answer.status == LoginStatus::ACCEPTED {
+                            self.replayed.extend(frame.bytes());
+                        }
+                    }
                     ServerHeartbeat::TYPE | ReplayComplete::TYPE => {}
                     _ => self.replayed.extend(frame.bytes()),
                 }
@@ -229,7 +251,9 @@ impl Client {
 
     /// Writes as much of what is queued as the socket takes.
     pub fn flush(&mut self) -> Result<(), ClientError> {
-        Ok(self.link()?.flush()?)
+        // With failover, the next poll finds that the connection has ended.
+        let flushed = self.link()?.flush();
+        Ok(flushed.or_else(|error| self.failover.map(drop).ok_or(error))?)
     }
 
     /// The next report, if one has arrived. Heartbeats are left out.
@@ -271,8 +295,14 @@ impl Client {
             return Ok(true);
         }
         let link = self.link.as_mut().ok_or(ClientError::Closed)?;
-        link.pump(&mut self.inbox, self.patience)?;
-        self.skip_heartbeats()
+        match link.pump(&mut self.inbox, self.failover.unwrap_or(self.patience)) {
+            Err(_) if self.failover.is_some() => {
+                // The node that has failed is tried last.
+                self.addresses.sort_by_key(|address| *address == link.address);
+                self.connect().map(|_| true)
+            }
+            pumped => pumped.and_then(|()| self.skip_heartbeats()),
+        }
     }
 
     fn skip_heartbeats(&mut self) -> Result<bool, ClientError> {

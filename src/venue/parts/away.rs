@@ -19,6 +19,10 @@ pub(super) fn wire(wiring: &mut Wiring) -> anyhow::Result<()> {
     let own = wiring.config().feeds.opra.as_ref().map(|opra| opra.participant);
     let (away, monitor) = Away::open(&settings, own, &wiring.host().network, units)
         .context("cannot listen to OPRA")?;
+    let away = match wiring.status().cluster() {
+        Some(cluster) => away.under(&cluster.serving),
+        None => away,
+    };
     for &address in away.addresses() {
         wiring.listening("away", address.into());
     }

@@ -19,8 +19,13 @@ pub(super) fn wire(wiring: &mut Wiring) -> anyhow::Result<()> {
         return Ok(());
     }
     let naps = wiring.host().data_dir.is_some();
-    let (desk, stage) =
-        Desk::new(wiring.recover()?, wiring.inputs("control"), wiring.outputs("control"), naps);
+    let (desk, stage) = Desk::new(
+        wiring.recover()?,
+        wiring.inputs("control"),
+        wiring.outputs("control"),
+        naps,
+        wiring.status().lead(),
+    );
     wiring.add("control", Place::background("control"), || Ok(stage));
     let status = wiring.status().clone();
     let gateway = status.gateway().context("the gateway is wired first")?.clone();

@@ -1,6 +1,7 @@
 //! The venue's services, each wired by a file of its own.
 
 mod away;
+pub(super) mod cluster;
 mod control;
 mod drop_copy;
 mod feeds;

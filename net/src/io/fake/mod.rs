@@ -4,7 +4,7 @@ mod tcp;
 mod udp;
 
 use std::collections::{BTreeMap, VecDeque};
-use std::net::{SocketAddr, SocketAddrV4};
+use std::net::{IpAddr, Ipv4Addr, SocketAddr, SocketAddrV4};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use super::Network;
@@ -40,7 +40,7 @@ impl Default for Faults {
 /// Any address may be listened on. Dropping a socket is a crash: its connections are reset, and
 /// its address is free again.
 #[derive(Clone)]
-pub struct FakeNetwork(Arc<Mutex<World>>);
+pub struct FakeNetwork(Arc<Mutex<World>>, IpAddr);
 
 struct World {
     random: fastrand::Rng,
@@ -50,6 +50,8 @@ struct World {
     listeners: BTreeMap<SocketAddr, VecDeque<u64>>,
     wires: BTreeMap<u64, tcp::Wire>,
     mailboxes: BTreeMap<u64, udp::Mailbox>,
+    /// From which host to which no TCP byte gets through.
+    cuts: Vec<(IpAddr, IpAddr)>,
 }
 
 impl World {
@@ -70,16 +72,30 @@ impl World {
 impl FakeNetwork {
     /// A network with no faults yet.
     pub fn new(seed: u64) -> Self {
-        let (faults, listeners, wires, mailboxes) = Default::default();
+        let (faults, listeners, wires, mailboxes, cuts) = Default::default();
         let random = fastrand::Rng::with_seed(seed);
-        Self(Arc::new(Mutex::new(World {
-            random,
-            faults,
-            next_id: 0,
-            listeners,
-            wires,
-            mailboxes,
-        })))
+        Self(
+            Arc::new(Mutex::new(World {
+                random,
+                faults,
+                next_id: 0,
+                listeners,
+                wires,
+                mailboxes,
+                cuts,
+            })),
+            Ipv4Addr::LOCALHOST.into(),
+        )
+    }
+
+    /// The same network, for a host whose connections come from `address`.
+    pub fn of_host(&self, address: IpAddr) -> Self {
+        Self(self.0.clone(), address)
+    }
+
+    /// Holds up all TCP traffic from the first host of each pair to the second, until the next call.
+    pub fn set_cuts(&self, cuts: &[(IpAddr, IpAddr)]) {
+        self.world().cuts = cuts.to_vec();
     }
 
     /// The handle that opens sockets on it.

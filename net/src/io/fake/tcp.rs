@@ -84,7 +84,10 @@ impl World {
     }
 
     fn read(&mut self, links: &mut Links, index: usize, end: End) -> usize {
-        let peer = 1 - end.side;
+        let (peer, hosts) = (1 - end.side, self.wire(end).addresses.map(|at| at.ip()));
+        if self.cuts.contains(&(hosts[peer], hosts[end.side])) {
+            return 0;
+        }
         let waiting = self.wire(end).in_flight[peer].as_slices().0.len();
         let len = self.allow(end, waiting);
         let (wire, had_ended) = (self.wire(end), links[index].flags.ended);
@@ -140,7 +143,7 @@ impl TcpDriver for FakeTcp {
         let any = SocketAddr::from((Ipv4Addr::UNSPECIFIED, peer.port()));
         let address = if world.listeners.contains_key(&peer) { peer } else { any };
         world.listeners.get_mut(&address).ok_or(ErrorKind::ConnectionRefused)?.push_back(wire);
-        let addresses = [(Ipv4Addr::LOCALHOST, port).into(), peer];
+        let addresses = [(self.network.1, port).into(), peer];
         let (is_reset, in_flight, finished, gone) = Default::default();
         world.wires.insert(wire, Wire { addresses, is_reset, in_flight, finished, gone });
         self.ends.insert(index, End { wire, side: CLIENT });

@@ -1,0 +1,53 @@
+//! A whole cluster on fake clocks, disks and a fake network, under faults drawn from a seed.
+//!
+//! `LEGWORK_SEEDS=100..2000` runs other seeds, and a failing seed fails in the same way each time.
+
+mod member;
+mod world;
+
+use legwork_core::Event;
+
+use crate::history::assert_one_history;
+use world::World;
+
+const FAULTY_MS: u64 = 5_000;
+
+/// Returns a fingerprint of the run.
+fn simulate(seed: u64) -> (usize, usize) {
+    let mut world = World::new(seed);
+    world.run_until("the first orders", |world| world.acknowledged() > 10);
+    let end_ms = world.elapsed_ms() + FAULTY_MS;
+    while world.elapsed_ms() < end_ms {
+        world.maybe_strike();
+        world.step();
+    }
+    world.heal();
+    let goal = world.acknowledged() + 20;
+    world.run_until("trading to resume", |world| world.acknowledged() > goal);
+    let acknowledged = world.replay_the_day();
+    world.compare_states();
+
+    let events = assert_one_history(&world.folders());
+    let count = |is_kind: fn(&Event) -> bool| events.iter().filter(|event| is_kind(event)).count();
+    assert!(count(|event| matches!(event, Event::Accepted(_))) >= acknowledged);
+    assert_eq!(
+        count(|event| matches!(event, Event::AuctionStarted(_))),
+        count(|event| matches!(event, Event::AuctionEnded { .. })),
+    );
+    (acknowledged, events.len())
+}
+
+#[test]
+fn no_fault_loses_or_doubles_an_order_or_makes_two_histories() {
+    let seeds = std::env::var("LEGWORK_SEEDS").unwrap_or("0..6".to_owned());
+    let (first, end) = seeds.split_once("..").expect("LEGWORK_SEEDS is like 0..100");
+    for seed in first.parse().unwrap()..end.parse().unwrap() {
+        let outcome = std::panic::catch_unwind(|| simulate(seed));
+        assert!(outcome.is_ok(), "to see it again: LEGWORK_SEEDS={seed}..{}", seed + 1);
+    }
+}
+
+#[test]
+fn a_seed_gives_the_same_run_again() {
+    assert_eq!(simulate(1_000_000), simulate(1_000_000));
+}
