@@ -1,5 +1,6 @@
 //! The real binary, on real sockets and files.
 
+mod addresses;
 mod bench;
 mod boe;
 mod days;

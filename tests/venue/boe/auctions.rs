@@ -83,7 +83,6 @@ fn two_customers_cross_at_once_after_the_acknowledgment() {
 }
 
 #[test]
-#[ignore = "needs legwork ctl"]
 fn a_halt_cancels_a_cross_as_a_whole() {
     let (venue, _maker) = quoted_venue();
     let mut member = Member::login(&venue, "BD01");

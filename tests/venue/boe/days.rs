@@ -10,7 +10,6 @@ use crate::member::*;
 const RESTATED: &str = "carried-restatements = true\ndone-for-day-restatements = true";
 
 #[test]
-#[ignore = "needs legwork ctl"]
 fn a_gtc_order_is_restated_at_the_close_and_first_thing_on_a_day_whose_numbers_start_again() {
     let series = "series = 'series.csv'\n";
     let mut venue = Venue::new(

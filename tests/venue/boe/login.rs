@@ -133,7 +133,6 @@ fn retries_after_a_wrong_password_are_slowed() {
 }
 
 #[test]
-#[ignore = "needs legwork ctl"]
 fn a_disabled_login_is_logged_out_and_stays_out_across_a_restart_until_it_is_enabled() {
     let mut venue = Venue::start("");
     let mut member = Member::login(&venue, "BD01");

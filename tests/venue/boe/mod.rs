@@ -5,6 +5,7 @@ mod command;
 mod days;
 mod embedded;
 mod login;
+mod noise;
 mod orders;
 mod quotes;
 mod replay;

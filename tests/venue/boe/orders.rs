@@ -282,7 +282,6 @@ fn refills_decrements_and_elections_are_restated() {
 }
 
 #[test]
-#[ignore = "needs legwork ctl"]
 fn a_bust_reaches_both_members_with_the_names_of_orders_that_have_ended() {
     let mut venue = Venue::start("");
     Member::login(&venue, "BD01")

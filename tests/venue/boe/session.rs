@@ -5,7 +5,7 @@ use std::io::Write;
 use legwork_net::boe::code::{LogoutReason, Reason};
 use legwork_net::boe::*;
 
-use crate::harness::Venue;
+use crate::harness::{Venue, wait_for};
 use crate::member::*;
 
 #[test]
@@ -114,6 +114,19 @@ fn a_member_that_stops_reading_is_dropped_while_others_trade() {
     });
     assert!(was_dropped);
     Member::login(&venue, "BD01").enter(&buy("back", 1, "1.00"));
+}
+
+#[test]
+fn a_member_that_sends_heartbeats_and_takes_no_bytes_is_dropped_in_time() {
+    let limits = "max-unsent-bytes = 1_000_000_000, silence-timeout-ms = 2000, rate-limits = false";
+    let venue = Venue::start(&format!("boe = {{ {limits} }}"));
+    let mut deaf = Socket::open(venue.address("boe"));
+    let mut request = login_request("BD01", "demo");
+    request.params.returns = ReturnBitfields::all();
+    deaf.write(&bytes_of(&request, 0));
+    // The rejects are more than the kernel's buffers hold.
+    let _ = deaf.0.write_all(&bytes_of(&NewOrder::buy("a", 1, "nosuch"), 0).repeat(30_000));
+    wait_for("the disconnect", || deaf.0.write_all(&bytes_of(&ClientHeartbeat {}, 0)).err());
 }
 
 #[test]

@@ -152,9 +152,9 @@ impl Orders {
         self.by_name.find((port, name), |at| (self.rows[at].port, self.rows[at].name))
     }
 
-    /// Their rows, oldest first.
-    pub fn in_order(&self) -> Vec<u32> {
-        let mut rows: Vec<_> = self.rows.iter().map(|(at, _)| at).collect();
+    /// The rows of those that are `chosen`, oldest first.
+    pub fn in_order(&self, chosen: impl Fn(&Order) -> bool) -> Vec<u32> {
+        let mut rows: Vec<_> = self.rows.iter().filter(|(_, order)| chosen(order)).map(|(at, _)| at).collect();
         rows.sort_unstable_by_key(|at| self.rows[*at].id);
         rows
     }

@@ -364,7 +364,7 @@ impl Projection {
         for port in &mut self.out.ports {
             (port.mark, port.last_received) = (Mark::default(), 0);
         }
-        for at in self.orders.in_order() {
+        for at in self.orders.in_order(|order| order.traded.qty > 0) {
             self.orders[at].traded_before_today = self.orders[at].traded;
         }
         self.restate_all(SubLiquidity::CARRIED, |port| port.carried_restatements, sink);

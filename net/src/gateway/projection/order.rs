@@ -6,6 +6,7 @@ use legwork_core::{
 use legwork_core::{StrategyAccepted, TradeKind};
 
 use super::live::{Effects, Order};
+use super::outbox::Port;
 use super::{Doing, Projection, Sink};
 use crate::boe::code::{
     self, Liquidity, Multileg, RestatementReason, RevisedLegs, SubLiquidity, TimeInForce,
@@ -120,13 +121,11 @@ impl Projection {
         wants: impl Fn(&PortFacts) -> bool,
         sink: &mut impl Sink,
     ) {
-        for at in self.orders.in_order() {
-            let definition = &self.out.port(self.orders[at].port).definition;
-            if self.orders[at].persists
-                && definition.as_ref().is_some_and(|(facts, _)| wants(facts))
-            {
-                self.acknowledge(at, Some(kind), sink);
-            }
+        let wanted = |port: &Port| port.definition.as_ref().is_some_and(|(facts, _)| wants(facts));
+        let wanted: Vec<_> = self.out.ports.iter().map(wanted).collect();
+        let is_due = |order: &Order| order.persists && wanted.get(usize::from(order.port)) == Some(&true);
+        for at in self.orders.in_order(is_due) {
+            self.acknowledge(at, Some(kind), sink);
         }
     }
 

@@ -19,7 +19,7 @@ use crate::boe::Frame;
 use crate::queue::Queue;
 use shelf::Shelf;
 
-const RING_BYTES: usize = 8 << 20;
+const RING_BYTES: usize = 4 << 20;
 /// A stream's messages are written out in pieces of about this size.
 const WRITE_BYTES: usize = 32 << 10;
 /// The distance between the offsets that are remembered, and so the longest search.
@@ -74,7 +74,7 @@ impl Spool {
     /// A spool in `dir`, or in memory.
     pub(crate) fn open(dir: Option<&Path>) -> io::Result<(Self, Feeder)> {
         let shelf = dir.map_or(Ok(Shelf::Memory(BTreeMap::new())), Shelf::folder)?;
-        let (writer, reader) = legwork_pin::ring(RING_BYTES);
+        let (writer, reader) = legwork_pin::ring(if dir.is_some() { RING_BYTES } else { RING_BYTES / 64 });
         let files = Files { shelf, streams: BTreeMap::new() };
         Ok((Self(Arc::new(Mutex::new((reader, files)))), Feeder(Queue::new(writer))))
     }
