@@ -154,7 +154,8 @@ impl Orders {
 
     /// The rows of those that are `chosen`, oldest first.
     pub fn in_order(&self, chosen: impl Fn(&Order) -> bool) -> Vec<u32> {
-        let mut rows: Vec<_> = self.rows.iter().filter(|(_, order)| chosen(order)).map(|(at, _)| at).collect();
+        let mut rows: Vec<_> =
+            self.rows.iter().filter(|(_, order)| chosen(order)).map(|(at, _)| at).collect();
         rows.sort_unstable_by_key(|at| self.rows[*at].id);
         rows
     }

@@ -123,7 +123,8 @@ impl Projection {
     ) {
         let wanted = |port: &Port| port.definition.as_ref().is_some_and(|(facts, _)| wants(facts));
         let wanted: Vec<_> = self.out.ports.iter().map(wanted).collect();
-        let is_due = |order: &Order| order.persists && wanted.get(usize::from(order.port)) == Some(&true);
+        let is_due =
+            |order: &Order| order.persists && wanted.get(usize::from(order.port)) == Some(&true);
         for at in self.orders.in_order(is_due) {
             self.acknowledge(at, Some(kind), sink);
         }

@@ -74,7 +74,8 @@ impl Spool {
     /// A spool in `dir`, or in memory.
     pub(crate) fn open(dir: Option<&Path>) -> io::Result<(Self, Feeder)> {
         let shelf = dir.map_or(Ok(Shelf::Memory(BTreeMap::new())), Shelf::folder)?;
-        let (writer, reader) = legwork_pin::ring(if dir.is_some() { RING_BYTES } else { RING_BYTES / 64 });
+        let (writer, reader) =
+            legwork_pin::ring(if dir.is_some() { RING_BYTES } else { RING_BYTES / 64 });
         let files = Files { shelf, streams: BTreeMap::new() };
         Ok((Self(Arc::new(Mutex::new((reader, files)))), Feeder(Queue::new(writer))))
     }
