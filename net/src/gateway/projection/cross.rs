@@ -62,7 +62,24 @@ impl Projection {
         }
     }
 
-    /// The agency order has been cancelled with no fill, and its contra orders go with it.
+    /// The agency order's row, if cancelling the order in row `at` ends a cross with no fill.
+    #[inline]
+    pub(super) fn cancelled_cross(&self, at: u32) -> Option<u32> {
+        let is_agency = |at: &u32, distance| {
+            self.orders[*at].contras >= distance && self.orders[*at].traded.qty == 0
+        };
+        if is_agency(&at, 1) {
+            return Some(at);
+        }
+        // When an auction is called off, its contra orders go before its agency order.
+        let id = self.step.has_called_off.then(|| self.orders[at].id.get())?;
+        (1..=10).find_map(|distance| {
+            let earlier = OrderId::new(id.checked_sub(u64::from(distance))?);
+            self.orders.by_id(earlier).filter(|at| is_agency(at, distance))
+        })
+    }
+
+    /// One report stands for all its orders, whose own events are then passed over.
     pub(super) fn cancel_cross(&mut self, agency: u32, reason: Reason, sink: &mut impl Sink) {
         let (fields, parties) = self.describe_cross(agency);
         let (time, cross_id) = (self.step.time, fields.cross_id.unwrap_or_default());

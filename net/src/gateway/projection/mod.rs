@@ -13,7 +13,7 @@ mod table;
 use std::collections::BTreeMap;
 
 use legwork_core::{
-    Command, Event, FirmId, Limits, OrderId, PortId, PortSettings, Reason, TradeId,
+    AuctionEnd, Command, Event, FirmId, Limits, OrderId, PortId, PortSettings, Reason, TradeId,
 };
 use legwork_journal::{Input, Record, Source};
 use serde::{Deserialize, Deserializer, Serialize};
@@ -97,6 +97,8 @@ struct Step {
     quoting: quote::Quoting,
     /// The cross's orders are live, and it has not been acknowledged.
     owes_cross_ack: bool,
+    /// An auction has ended with no allocation.
+    has_called_off: bool,
     /// Complex orders that are filled, and whose legs' fills are still to come.
     filled: Vec<OrderId>,
     corrections: Vec<Correction>,
@@ -195,7 +197,7 @@ impl Projection {
     fn on_input(&mut self, input: &Input<'_>, sink: &mut impl Sink) {
         let step = &mut self.step;
         (step.time, step.ticket, step.cancelled) = (input.time.0, 0, 0);
-        (step.doing, step.is_quiet) = (Doing::Other, false);
+        (step.doing, step.is_quiet, step.has_called_off) = (Doing::Other, false, false);
         step.request.clear();
         match (input.source, &input.command) {
             (Source::Gateway, command) => {
@@ -301,6 +303,9 @@ impl Projection {
             }
             Event::AuctionStarted(notice) => {
                 self.ack_cross_before(notice.order, Some(notice.auction), sink)
+            }
+            Event::AuctionEnded { end: AuctionEnd::Cancelled, .. } => {
+                self.step.has_called_off = true
             }
             Event::Trade(trade) => self.last_trade = Some(trade.id),
             Event::Routed(routed) => {

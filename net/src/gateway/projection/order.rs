@@ -203,8 +203,8 @@ impl Projection {
         };
         self.ack_cross_before(cancelled.order, None, sink);
         let reason = code::Reason(cancelled.reason.code());
-        if self.orders[at].contras > 0 && self.orders[at].traded.qty == 0 {
-            return self.cancel_cross(at, reason, sink);
+        if let Some(agency) = self.cancelled_cross(at) {
+            return self.cancel_cross(agency, reason, sink);
         }
         (self.orders[at].leaves, self.orders[at].booked) = (0, None);
         let order = &self.orders[at];
