@@ -130,10 +130,9 @@ impl Desk {
         let unknown = |what| {
             anyhow!("{what}; `legwork journal actions` shows whether the action took effect")
         };
-        requests
-            .into_iter()
-            .try_for_each(|request| self.requests.send(request))
-            .map_err(|_| unknown("the venue has stopped"))?;
+        for request in requests {
+            self.requests.send(request).map_err(|_| unknown("the venue has stopped"))?;
+        }
         let wait = |outcome: Receiver<Outcome>| {
             outcome.recv_timeout(PATIENCE).map_err(|error| match error {
                 RecvTimeoutError::Timeout => unknown("the journal does not answer"),

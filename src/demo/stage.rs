@@ -9,6 +9,7 @@ use anyhow::{Context, ensure};
 use legwork::{Config, Host, Venue, Wiring};
 use legwork_core::{Contract, Symbol};
 use legwork_feed::{Feed, Settings, Subscription};
+use legwork_pin::Clock;
 use tempfile::TempDir;
 
 /// What differs from the built-in venue. Threads that never sleep answer as they would in production.
@@ -44,25 +45,19 @@ impl Stage {
             data.display()
         );
 
-        let usual = Config::parse(CONFIG)?;
-        let (free, has_usual_ports) = match start(&usual, &data) {
-            Err(error) if is_port_taken(&error) => (free_ports()?, false),
-            started => {
-                let (venue, network, series) = started?;
-                return Ok(Self {
-                    venue,
-                    config: usual,
-                    series,
-                    network,
-                    data,
-                    has_usual_ports: true,
-                    _scratch: scratch,
-                });
-            }
-        };
-        let any = SocketAddr::from((Ipv4Addr::LOCALHOST, 0));
-        let (venue, network, series) = start(&elsewhere(&free, |_| any)?, &data)?;
-        let config = elsewhere(&free, |service| venue.status().address(service).unwrap_or(any))?;
+        let mut config = Config::parse(CONFIG)?;
+        let mut started = start(&config, &data);
+        let has_usual_ports = !started.as_ref().is_err_and(is_port_taken);
+        if !has_usual_ports {
+            let (free, any) = (free_ports()?, SocketAddr::from((Ipv4Addr::LOCALHOST, 0)));
+            let (venue, network) = start(&elsewhere(&free, |_| any)?, &data)?;
+            config = elsewhere(&free, |service| venue.status().address(service).unwrap_or(any))?;
+            started = Ok((venue, network));
+        }
+        let (venue, network) = started?;
+        // In a new folder, symbols count up in the config's order.
+        let (_, contracts) = config.describe(Clock::system().now_ns())?;
+        let series = (1..).map(Symbol::from_number).zip(contracts).collect();
         Ok(Self { venue, config, series, network, data, has_usual_ports, _scratch: scratch })
     }
 
@@ -86,13 +81,11 @@ impl Stage {
     }
 }
 
-/// Also returns the transport's description, and the series, whose symbols count up in a new folder.
-fn start(config: &Config, data: &Path) -> anyhow::Result<(Venue, String, Vec<(Symbol, Contract)>)> {
+/// Also returns the transport's description.
+fn start(config: &Config, data: &Path) -> anyhow::Result<(Venue, String)> {
     let host = Host::real(config, data)?;
-    let (network, (_, contracts)) =
-        (host.network.description().to_string(), config.describe(host.clock.now_ns())?);
-    let venue = Wiring::new(config, host)?.start()?;
-    Ok((venue, network, (1..).map(Symbol::from_number).zip(contracts).collect()))
+    let network = host.network.description().to_string();
+    Ok((Wiring::new(config, host)?.start()?, network))
 }
 
 fn is_port_taken(error: &anyhow::Error) -> bool {
