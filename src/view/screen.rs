@@ -160,7 +160,11 @@ impl Screen<'_> {
             Row::new([calls, vec![plain(catalog::strike(strike)).bold()], puts].concat())
         });
         let names = [&QUOTE_HEADINGS[..], &["strike"], &QUOTE_HEADINGS].concat();
-        let widths = names.iter().map(|&name| if name == "strike" { Length(7) } else { Fill(1) });
+        let widths = names.iter().map(|&name| match name {
+            "strike" => Length(7),
+            "size" | "vol" => Fill(5),
+            _ => Fill(6),
+        });
         Table::new(rows, widths)
             .column_spacing(0)
             .header(headings(names.iter().map(plain)))

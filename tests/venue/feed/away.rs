@@ -10,7 +10,6 @@ use legwork_feed::{Feed, Text};
 use legwork_journal::{Folder, Replayed};
 use legwork_net::boe::NewOrder;
 
-use super::traders::PATIENT;
 use super::{Listeners, member};
 use crate::harness::{PATIENCE, Venue, wait_for};
 
@@ -47,7 +46,7 @@ fn offer(cents: i64) -> Option<(Price, Qty)> {
 #[test]
 fn an_away_offer_keeps_our_bid_below_it_and_a_followed_halt_halts_us() {
     let mut listeners = Listeners::on_free_ports(&[Feed::Pitch], 1);
-    let config = format!("{PATIENT}{AWAY}away.silence-ms = 600000\naway.follow-halts = ['N']\n");
+    let config = format!("{AWAY}away.silence-ms = 600000\naway.follow-halts = ['N']\n");
     let mut venue = Venue::start(&(config + &listeners.config()));
     let (mut line, series) = (AwayMarket::default(), contract(&venue));
     send(&venue, line.quote(Time(1), b'C', series, None, offer(105)));
@@ -98,9 +97,8 @@ fn a_gap_and_a_silent_feed_are_reported_and_its_quotes_forgotten() {
 fn opra_is_sent_our_best_quote_and_our_trade() {
     let listener = TcpListener::bind("127.0.0.2:0").unwrap();
     let address = listener.local_addr().unwrap();
-    let venue = Venue::start(&format!(
-        "{PATIENT}feeds.opra = {{ addresses = ['{address}'], participant = 'E' }}"
-    ));
+    let venue =
+        Venue::start(&format!("feeds.opra = {{ addresses = ['{address}'], participant = 'E' }}"));
     let mut client = member(&venue, "BD01");
     client.send(&NewOrder::buy("bid", 10, "000001").limit(Price::cents(105))).unwrap();
     member(&venue, "BD02")

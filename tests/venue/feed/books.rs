@@ -5,14 +5,14 @@ use legwork_feed::cboe::Message;
 use legwork_feed::{Feed, Servers, Text};
 use legwork_net::boe::{NewOrder, OrderAck, OrderExecution};
 
-use super::traders::{PATIENT, Traders};
+use super::traders::{Traders, UNLIMITED};
 use super::{BOOK_FEEDS, Listeners, member};
 use crate::harness::{PATIENCE, Venue, wait_for};
 
 #[test]
 fn an_order_and_its_trade_are_on_the_feeds_under_the_ids_that_boe_gave() {
     let mut listeners = Listeners::on_free_ports(&Feed::ALL, 1);
-    let mut venue = Venue::start(&(PATIENT.to_owned() + &listeners.config()));
+    let mut venue = Venue::start(&(UNLIMITED.to_owned() + &listeners.config()));
     let (mut client, price) = (member(&venue, "BD01"), Price::cents(105));
     client.send(&NewOrder::buy("bid", 10, "000001").limit(price)).unwrap();
     let ack: OrderAck = client.expect(PATIENCE).unwrap();
@@ -49,7 +49,7 @@ fn an_order_and_its_trade_are_on_the_feeds_under_the_ids_that_boe_gave() {
 fn two_units_books_are_the_engines_under_random_flow_and_after_a_kill() {
     let mut listeners = Listeners::on_free_ports(&BOOK_FEEDS, 2);
     let mut venue =
-        Venue::start(&format!("{PATIENT}matching.split-at = ['M']\n{}", listeners.config()));
+        Venue::start(&format!("{UNLIMITED}matching.split-at = ['M']\n{}", listeners.config()));
     listeners.recover_from(&venue, "BD08");
     let mut traders = Traders::log_in(&venue, 1);
     traders.trade(600, || listeners.poll());
@@ -66,7 +66,7 @@ fn two_units_books_are_the_engines_under_random_flow_and_after_a_kill() {
 #[test]
 fn a_gap_request_after_a_restart_gets_the_messages_that_were_sent_before_it() {
     let mut first = Listeners::on_free_ports(&[Feed::Pitch], 1);
-    let mut venue = Venue::start(&(PATIENT.to_owned() + &first.config()));
+    let mut venue = Venue::start(&(UNLIMITED.to_owned() + &first.config()));
     Traders::log_in(&venue, 1).trade(200, || first.poll());
     first.agree_with_the_engine(&venue);
     venue.stop();
@@ -88,11 +88,11 @@ fn a_gap_request_after_a_restart_gets_the_messages_that_were_sent_before_it() {
 
 #[test]
 fn a_feed_that_is_switched_on_after_a_restart_can_be_joined_by_a_spin() {
-    let mut venue = Venue::start(PATIENT);
+    let mut venue = Venue::start(UNLIMITED);
     Traders::log_in(&venue, 1).trade(300, || {});
     venue.stop();
     let mut listeners = Listeners::on_free_ports(&BOOK_FEEDS, 1);
-    venue.configure(&(PATIENT.to_owned() + &listeners.config()));
+    venue.configure(&(UNLIMITED.to_owned() + &listeners.config()));
     venue.restart();
     for (feed, subscriber) in &mut listeners.subscribers {
         let mut servers = Servers::new("BD08", "0001", "demo");

@@ -4,7 +4,7 @@ use legwork_feed::{Feed, Line, Settings, Subscription};
 use legwork_net::io::UdpEndpoint;
 use legwork_net::io::netns::{self, Host, INTERFACE};
 
-use super::traders::{PATIENT, Traders};
+use super::traders::{Traders, UNLIMITED};
 use super::{BOOK_FEEDS, Listeners};
 use crate::harness::Venue;
 
@@ -39,7 +39,7 @@ fn trade_through_loss(has_b: bool) -> Listeners {
         toml::Value::try_from(&settings).unwrap(),
     )]));
     let mut venue = Venue::new(&format!(
-        "{PATIENT}matching.split-at = ['M']\n{}{}",
+        "{UNLIMITED}matching.split-at = ['M']\n{}{}",
         logins.concat(),
         feeds.unwrap()
     ));

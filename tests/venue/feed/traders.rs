@@ -12,8 +12,8 @@ use crate::harness::{PATIENCE, Venue, wait_for};
 
 /// The nearest 50 and 55 calls of XYZ and of ABC.
 const CALLS: [[&str; 2]; 2] = [["000001", "000003"], ["00000V", "00000X"]];
-/// They are not dropped while a test waits for something else.
-pub const PATIENT: &str = "boe.silence-timeout-ms = 600000\nboe.rate-limits = false\n";
+/// They may send as fast as they like.
+pub const UNLIMITED: &str = "boe.rate-limits = false\n";
 
 pub struct Traders {
     random: Rng,

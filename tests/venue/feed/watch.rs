@@ -9,7 +9,6 @@ use legwork_net::boe::code::{Capacity, Side};
 use legwork_net::boe::{ComplexInstrumentAccepted, NewComplexInstrument, NewOrder, NewOrderCross};
 use legwork_net::boe::{OrderAck, OrderExecution};
 
-use super::traders::PATIENT;
 use super::{Listeners, member};
 use crate::harness::{PATIENCE, Venue, legwork, text};
 
@@ -17,7 +16,7 @@ use crate::harness::{PATIENCE, Venue, legwork, text};
 fn start(feeds: &[Feed]) -> (Venue, impl Fn() -> Command + use<>) {
     // The listeners only find free ports.
     let mut config = Listeners::on_free_ports(feeds, 1).config();
-    let venue = Venue::start(&(PATIENT.to_owned() + &config));
+    let venue = Venue::start(&config);
     for feed in feeds.iter().filter(|feed| feed.is_sequenced()) {
         for server in ["gap proxy", "spin 1"] {
             let address = venue.address(&format!("{feed} {server}"));

@@ -130,8 +130,9 @@ fn messages(output: &str) -> Vec<Shown<'_>> {
 /// Each `name: value` of a `Debug` form, without those that hold further fields.
 fn fields(debug: &str) -> Vec<(&str, &str)> {
     let mut fields = Vec::new();
-    // BOE's optional fields come last, and its dissector cannot read them.
-    let mut rest = debug.split(" fields: {").next().unwrap();
+    // BOE's optional fields come last, as does a login's choice of them, and the dissector cannot
+    // read them.
+    let mut rest = debug.split(" fields: {").next().unwrap().split(" params: ").next().unwrap();
     while let Some((before, after)) = rest.split_once(": ") {
         let name = before.rsplit(' ').next().unwrap();
         let (value, after) = match after.strip_prefix('"') {
@@ -157,7 +158,7 @@ fn blind_from(protocol: Protocol, kind: &str) -> Option<&'static str> {
         (Protocol::Boe, "4E") => Some("cl_ord_id"),
         // It stops at the optional fields, which come before the parties.
         (Protocol::Boe, "43" | "46") => Some("cl_ord_id"),
-        (Protocol::Boe, "24") => Some("received"),
+
         // They take Symbol Mapping for 0x2F, as one list in the specification misprints it.
         (Protocol::Feed(Feed::ComplexTop) | Protocol::Spin(Feed::ComplexTop), "2E") => Some(""),
         // It has no Add Order Expanded, which alone can mark a Priority Customer.
