@@ -56,15 +56,22 @@ impl Capture {
         }
     }
 
-    /// The messages, in the order of the frames that complete them.
-    pub fn meant(&self) -> Vec<Meant> {
-        let (mut streams, mut meant) = (HashMap::<_, Vec<u8>>::new(), Vec::new());
+    /// The same bytes with one packet to a TCP segment, which is all that the dissectors take.
+    pub fn resegmented(&self) -> Self {
+        Self::of(self.protocol, &self.read().0)
+    }
+
+    /// The packets and the messages, in the order of the frames that complete them.
+    pub fn read(&self) -> (Vec<Vec<u8>>, Vec<Meant>) {
+        let (mut streams, mut packets, mut meant) = (HashMap::<_, Vec<u8>>::new(), vec![], vec![]);
         for frame in &self.frames {
             let header_len = if self.protocol.is_tcp() { frame[PORTS_AT + 12] / 16 * 4 } else { 8 };
             let stream = streams.entry(&frame[PORTS_AT..PORTS_AT + 4]).or_default();
             stream.extend(&frame[PORTS_AT + usize::from(header_len)..]);
-            self.protocol.take(stream, &mut meant);
+            while let Some(len) = self.protocol.read_packet(stream, &mut meant) {
+                packets.push(stream.drain(..len).collect());
+            }
         }
-        meant
+        (packets, meant)
     }
 }

@@ -104,6 +104,7 @@ fn the_dissectors_read_a_capture_of_the_demo() {
     dumpcap.0.wait().unwrap();
 
     for capture in sort(&file, away_port) {
+        let capture = if capture.protocol.is_tcp() { capture.resegmented() } else { capture };
         assert!(judge.read(&capture).len() >= 2, "{:?} was not busy", capture.protocol);
     }
 }

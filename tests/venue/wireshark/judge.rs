@@ -62,7 +62,7 @@ impl Judge {
     #[track_caller]
     pub fn read(&self, capture: &Capture) -> BTreeMap<String, usize> {
         let (protocol, output) = (capture.protocol, self.dissect(capture));
-        let (meant, shown) = (capture.meant(), messages(&output));
+        let (meant, shown) = (capture.read().1, messages(&output));
         let is_fault = |line: &&str| line.contains("Malformed") || line.contains("Lua Error");
         let mut faults: Vec<_> = output.lines().filter(is_fault).map(String::from).collect();
         faults.extend(
@@ -207,9 +207,13 @@ fn is_same(protocol: Protocol, name: &str, ours: &str, theirs: &str) -> bool {
     // A coded value is shown as its meaning, with the code in brackets.
     let code =
         theirs.strip_suffix(')').and_then(|it| it.rsplit_once('(')).map_or(theirs, |it| it.1);
+    // A NUL ends what they show.
+    let code = if theirs == "Unknown(" { "\0" } else { code };
     match code.as_bytes() {
         _ if ours == theirs || ours == code || look_up(LETTERS, ours) == Some(code) => true,
-        &[letter] if protocol == Protocol::Boe => boe_meanings(letter).iter().any(|it| it == ours),
+        &[letter] if protocol == Protocol::Boe => {
+            boe_meanings(letter).iter().any(|it| it.split(',').next() == Some(ours))
+        }
         &[letter] => ours == letter.to_string(),
         [] => name == "condition" && ours == "0" || ours == "' '",
         // The dissectors cut an OSI symbol at its first space.

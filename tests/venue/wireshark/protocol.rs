@@ -47,14 +47,8 @@ impl Protocol {
         matches!(self, Self::Spin(_) | Self::OpraInput | Self::Boe)
     }
 
-    /// Takes the whole messages off the front of `stream`.
-    pub fn take(self, stream: &mut Vec<u8>, meant: &mut Vec<Meant>) {
-        while let Some(len) = self.take_one(stream, meant) {
-            stream.drain(..len);
-        }
-    }
-
-    fn take_one(self, stream: &[u8], meant: &mut Vec<Meant>) -> Option<usize> {
+    /// Reads the first packet of `stream`, if it is all there, and returns its length.
+    pub fn read_packet(self, stream: &[u8], meant: &mut Vec<Meant>) -> Option<usize> {
         let rest = match self {
             Self::Feed(feed) | Self::Spin(feed) => {
                 let (packet, rest) = Packet::split(stream).unwrap()?;
