@@ -181,7 +181,7 @@ pub(super) struct Limits {
     /// Contracts
     #[arg(long)]
     pub volume: Option<u64>,
-    /// Dollars
+    /// Price times contracts
     #[arg(long)]
     pub notional: Option<u64>,
     /// Executions
