@@ -1,8 +1,8 @@
 //! The router's part of the config.
 
-use std::io::{self, Read};
+use std::io;
 use std::net::SocketAddr;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use serde::Deserialize;
 
@@ -62,18 +62,36 @@ impl Settings {
     pub(super) fn credentials(&self) -> io::Result<Credentials> {
         self.check()?;
         let password = match (&self.password_file, self.password) {
-            (Some(path), _) => {
-                let (mut text, named) =
-                    (String::new(), |error| format!("{}: {error}", path.display()));
-                let read = std::fs::File::open(path)
-                    .and_then(|file| file.take(256).read_to_string(&mut text));
-                let first_line =
-                    |_| text.lines().next().unwrap_or("").parse().map_err(io::Error::other);
-                read.and_then(first_line)
-                    .map_err(|error: io::Error| io::Error::other(named(error)))?
-            }
+            (Some(path), _) => read_password(path)
+                .map_err(|error| io::Error::other(format!("{}: {error}", path.display())))?,
             (None, password) => password.map_or(Text::EMPTY, Password::reveal),
         };
         Ok(Credentials { session_sub_id: self.session_sub_id, username: self.username, password })
+    }
+}
+
+fn read_password(path: &Path) -> Result<Text<10>, Box<dyn std::error::Error>> {
+    let text = legwork_text::read(path, 4096)?;
+    Ok(text
+        .lines()
+        .next()
+        .filter(|line| !line.is_empty())
+        .ok_or("its first line is empty")?
+        .parse()?)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_password_file_reads_the_same_however_it_was_saved() {
+        let path = tempfile::NamedTempFile::new().unwrap().into_temp_path();
+        for saved in [&b"pw"[..], b"pw\r\n", b"\xEF\xBB\xBFpw\n", b"\xFF\xFEp\0w\0\r\0\n\0"] {
+            std::fs::write(&path, saved).unwrap();
+            assert_eq!(read_password(&path).unwrap(), "pw");
+        }
+        std::fs::write(&path, "").unwrap();
+        assert!(read_password(&path).is_err());
     }
 }

@@ -128,8 +128,7 @@ fn each_outcome_of_a_reset_has_its_result() {
 
 #[test]
 fn a_ports_size_notional_and_duplicate_limits_hold() {
-    let keys =
-        "max-size = 50\nmax-notional = '10'\nduplicates = { count = 2, action = 'reject' }";
+    let keys = "max-size = 50\nmax-notional = '10'\nduplicates = { count = 2, action = 'reject' }";
     let venue = Venue::start(&login_table("BD01", keys));
     let mut member = Member::login(&venue, "BD01");
     assert!(member.rejected(&buy("a", 51, "0.01")).starts_with('M'));
