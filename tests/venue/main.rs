@@ -17,5 +17,6 @@ mod serve;
 mod sim;
 mod stepped;
 mod stored_format;
+mod survival;
 mod transports;
 mod wireshark;
