@@ -34,6 +34,9 @@ pub(super) enum Verb {
     StartDay {
         /// Such as 2027-03-19. By default, today in New York
         date: Option<Date>,
+        /// Allow a date more than a week ahead. There is no way back to the days in between
+        #[arg(long)]
+        skip_ahead: bool,
     },
     /// Lets closed series take orders for the next opening
     Queue(Target),
@@ -226,7 +229,15 @@ impl Action {
 
 /// Reads one row of a series list.
 pub(super) fn contract(terms: &str) -> anyhow::Result<Contract> {
-    match SeriesList::parse(terms, &format!("{terms:?}"))?.contracts() {
+    let list = SeriesList::parse(terms, &format!("{terms:?}")).map_err(|cause| {
+        match terms.split([',', ';', '\t']).count() {
+            2.. => cause,
+            _ => anyhow::anyhow!(
+                "{terms:?} is not a series such as XYZ,2027-03-19,52.5,call or XYZ270319C00052500"
+            ),
+        }
+    })?;
+    match list.contracts() {
         [contract] => Ok(*contract),
         _ => anyhow::bail!("{terms:?} is more than one series"),
     }

@@ -48,7 +48,7 @@ impl Office {
             Verb::Status { json } => super::status::report(self, json),
             Verb::Metrics => Ok(Metrics::new(&self.status, &self.desk, &self.gateway).text()),
             Verb::Series(target) => self.show_series(&target),
-            Verb::StartDay { date } => errand.start_day(date),
+            Verb::StartDay { date, skip_ahead } => errand.start_day(date, skip_ahead),
             Verb::Queue(target) => errand.session("queue", Command::Queue, &target),
             Verb::Open(target) => errand.session("open", Command::Open, &target),
             Verb::Close(target) => errand.session("close", Command::Close, &target),
@@ -183,6 +183,16 @@ impl Errand<'_> {
         action: String,
         commands: impl IntoIterator<Item = (u8, Command)>,
     ) -> anyhow::Result<String> {
+        self.carry_out_or(action, commands, "done")
+    }
+
+    /// `unchanged` is the answer if no series changed its status and no order was cancelled.
+    fn carry_out_or(
+        &self,
+        action: String,
+        commands: impl IntoIterator<Item = (u8, Command)>,
+        unchanged: &str,
+    ) -> anyhow::Result<String> {
         let memo = self.memo(action);
         let outcomes =
             self.send(&memo, commands.into_iter().map(|(unit, command)| (unit, Some(command))))?;
@@ -202,7 +212,7 @@ impl Errand<'_> {
         Ok(format!(
             "{}: {}",
             memo.action,
-            if changes.is_empty() { "done".to_owned() } else { changes.join(", ") }
+            if changes.is_empty() { unchanged.to_owned() } else { changes.join(", ") }
         ))
     }
 
@@ -228,11 +238,20 @@ impl Errand<'_> {
             }
             commands.push((unit, command(scope)));
         }
-        self.carry_out(format!("{verb} {name}"), commands)
+        self.carry_out_or(format!("{verb} {name}"), commands, "no series changed")
     }
 
-    fn start_day(&self, date: Option<Date>) -> anyhow::Result<String> {
-        let date = date.unwrap_or_else(|| engine_date(eastern(self.office.clock.now_ns()).date()));
+    fn start_day(&self, date: Option<Date>, skip_ahead: bool) -> anyhow::Result<String> {
+        let today = engine_date(eastern(self.office.clock.now_ns()).date());
+        let date = date.unwrap_or(today);
+        // A mistyped year would expire every series, and stop the schedule until that day.
+        let latest = self.office.search(|ledger| ledger.day).map_or(today, |it| it.1.max(today));
+        let latest =
+            jiff::civil::Date::new(latest.year() as i16, latest.month() as i8, latest.day() as i8)?;
+        ensure!(
+            skip_ahead || date <= engine_date(latest.saturating_add(jiff::Span::new().weeks(1))),
+            "{date} is more than a week ahead, and there is no way back; if you mean it, add --skip-ahead"
+        );
         self.carry_out(
             format!("start-day {date}"),
             self.office.units().map(|unit| (unit, Command::StartDay(date))),

@@ -29,7 +29,7 @@ fn a_gtc_order_is_restated_at_the_close_and_first_thing_on_a_day_whose_numbers_s
         member.expect::<OrderAck>().fields.sub_liquidity_indicator,
         Some(SubLiquidity::DONE_FOR_DAY)
     );
-    ctl(&venue, &["start-day", "2098-01-06"]);
+    ctl(&venue, &["start-day", "2098-01-06", "--skip-ahead"]);
     assert_eq!(member.expect::<Logout>().reason, LogoutReason::END_OF_DAY);
     venue.kill();
     venue.restart();

@@ -41,6 +41,7 @@ fn an_operator_opens_and_closes_a_day_and_starts_the_next() {
     let venue = Venue::start("schedule.mode = 'manual'");
     let mut member = Member::login(&venue, "BD01");
     assert_eq!(ctl(&venue, "open"), "open all: 60 series open");
+    assert_eq!(ctl(&venue, "resume"), "resume all: no series changed");
     member.enter(&buy("day", 1, "1.00"));
     assert_eq!(ctl(&venue, "limit-state XYZ on"), "limit-state XYZ on: done");
     assert!(member.rejected(&sell("market", 1, "1.00").market()).contains("limit or straddle"));
@@ -49,6 +50,7 @@ fn an_operator_opens_and_closes_a_day_and_starts_the_next() {
     assert!(member.rejected(&buy("late", 1, "1.00")).contains("closed"));
     assert_eq!(ctl(&venue, "queue 000001").rsplit(": ").next(), Some("1 series queuing"));
     assert!(refused(&venue, "start-day 2001-01-02").contains("already started"));
+    assert!(refused(&venue, "start-day 2206-01-02").contains("add --skip-ahead"));
     let tomorrow = jiff::Zoned::now().date() + jiff::Span::new().days(2);
     assert!(ctl(&venue, &format!("start-day {tomorrow}")).ends_with("series queuing"));
     assert!(ctl(&venue, "status").contains(&format!("trading day {tomorrow}")));
@@ -66,6 +68,7 @@ fn a_series_listed_during_the_day_trades_and_stays_after_a_restart() {
         ctl(&venue, &format!("list --file {}", venue.path("more.csv").display()))
             .ends_with("1 series listed, 1 already were")
     );
+    assert!(refused(&venue, "delist XYZ-50-call").contains("is not a series such as XYZ,"));
     assert!(refused(&venue, "list NOPE,2099-03-20,5,call").contains("no class NOPE"));
     assert!(refused(&venue, "list XYZ,2001-03-20,5,call").contains("has expired"));
     venue.kill();
