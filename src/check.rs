@@ -5,7 +5,8 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use legwork::Config;
-use legwork_core::Right;
+use legwork::console::note;
+use legwork_core::{Contract, Right};
 use legwork_pin::Clock;
 
 #[derive(clap::Args)]
@@ -26,15 +27,18 @@ impl Args {
         if let Some(path) = self.series {
             config.set_series(path);
         }
-        let (summary, series) = config.describe(Clock::system().now_ns())?;
+        let venue = config.describe(Clock::system().now_ns())?;
+        let has_roots = venue.series.iter().any(|it| venue.underlying(it.root) != it.root);
         let mut out = BufWriter::new(std::io::stdout().lock());
-        writeln!(out, "underlying,expiry,strike,type")?;
-        for contract in series {
-            let right = if contract.right == Right::Call { "call" } else { "put" };
-            writeln!(out, "{},{},{},{right}", contract.root, contract.expiry, contract.strike)?;
+        writeln!(out, "underlying,expiry,strike,type{}", if has_roots { ",root" } else { "" })?;
+        for Contract { root, expiry, strike, right } in &venue.series {
+            let right = if *right == Right::Call { "call" } else { "put" };
+            write!(out, "{},{expiry},{strike},{right}", venue.underlying(*root))?;
+            if has_roots { writeln!(out, ",{root}") } else { writeln!(out) }?;
         }
         out.flush()?;
-        eprintln!("ok: {summary}");
+        venue.warnings.iter().for_each(|warning| note(format_args!("warning: {warning}")));
+        note(format_args!("ok: {}", venue.summary));
         Ok(ExitCode::SUCCESS)
     }
 }

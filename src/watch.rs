@@ -7,6 +7,7 @@ use std::process::ExitCode;
 use std::time::{Duration, Instant};
 
 use anyhow::{bail, ensure};
+use legwork::console::note;
 use legwork::{Config, StopSignals, Watch};
 use legwork_feed::Servers;
 
@@ -67,7 +68,11 @@ impl Args {
             if let Some(trouble) = watch.trouble() {
                 bail!(trouble);
             }
-            write!(stdout(), "{}", watch.text(PAGE.0, PAGE.1))?;
+            let page = watch.text(PAGE.0, PAGE.1);
+            if let Some(missing) = watch.missing() {
+                bail!(missing);
+            }
+            write!(stdout(), "{page}")?;
         } else if stdout().is_terminal() {
             watch.show(|| (!is_over()).then(String::new))?;
         } else {
@@ -84,11 +89,11 @@ fn print_lines(watch: &mut Watch, is_over: impl Fn() -> bool) -> anyhow::Result<
         watch.poll()?;
         if watch.is_current() {
             if !was_current || has_complained {
-                eprintln!("legwork: following the feeds");
+                note("legwork: following the feeds");
             }
             (current_at, has_complained, was_current) = (Instant::now(), false, true);
         } else if current_at.elapsed() > PATIENCE && !std::mem::replace(&mut has_complained, true) {
-            eprintln!("legwork: {}", watch.trouble().unwrap_or_default());
+            note(format_args!("legwork: {}", watch.trouble().unwrap_or_default()));
         }
     }
     match watch.trouble() {

@@ -1,6 +1,7 @@
 //! The config file. Whatever it leaves out is as in the built-in venue.
 
 mod classes;
+mod description;
 mod feeds;
 mod matching;
 mod risk;
@@ -20,6 +21,7 @@ use serde::Deserialize;
 
 pub(crate) use classes::Catalog;
 use classes::{ClassTable, ClassTables};
+pub use description::Description;
 use feeds::Feeds;
 use matching::Matching;
 use risk::RiskTable;
@@ -74,21 +76,6 @@ impl Config {
     /// Takes the series from this file instead.
     pub fn set_series(&mut self, path: PathBuf) {
         self.series = Some(path);
-    }
-
-    /// Reads the series list too, and describes the venue as it would start at `now_ns`.
-    pub fn describe(&self, now_ns: u64) -> anyhow::Result<(String, Vec<legwork_core::Contract>)> {
-        let catalog = Catalog::load(self)?;
-        let series = catalog.series(crate::day::eastern(now_ns).date()).into_owned();
-        let (classes, units) = (catalog.classes().count(), self.matching.units());
-        let summary = format!(
-            "{} series, {classes} {}, {units} matching {}, {} durability",
-            series.len(),
-            if classes == 1 { "class" } else { "classes" },
-            if units == 1 { "unit" } else { "units" },
-            self.journal.durability,
-        );
-        Ok((summary, series))
     }
 
     fn parse_named(text: &str, file: &str) -> anyhow::Result<Self> {

@@ -1,14 +1,14 @@
 //! The `[[risk]]` tables: limits for the Risk Monitor Mechanism.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::{Context, anyhow, bail, ensure};
 use legwork_core::{Measure, RiskOwner, RiskProfile, RiskRule, RiskScope, parse_duration};
 use legwork_net::gateway::Roster;
 use serde::Deserialize;
 
-use super::Config;
 use super::classes::RootName;
+use super::{Catalog, Config};
 
 /// Limits of one owner in one scope, over one window.
 #[derive(Clone, Default, Deserialize)]
@@ -87,6 +87,28 @@ impl RiskTable {
 }
 
 impl Config {
+    /// A line for each table that names an EFID or an underlying which the config does not have.
+    /// That is no error, since those of an earlier config may still trade.
+    pub(crate) fn idle_risk_limits(&self, catalog: &Catalog) -> Vec<String> {
+        let logins = &self.boe.logins;
+        let efids = logins.iter().flat_map(|it| it.efids().into_iter().chain(it.give_ups.clone()));
+        let efids: BTreeSet<_> = efids.map(|efid| efid.to_string()).collect();
+        let underlyings: BTreeSet<_> =
+            catalog.classes().map(|(root, class)| class.underlying(root)).collect();
+        let unknown = |table: &RiskTable| {
+            let efid = table.efid.as_ref().map(|efid| efid.to_ascii_uppercase());
+            if let Some(efid) = efid.filter(|efid| !efids.contains(efid)) {
+                return Some(format!("no login has the EFID {efid}"));
+            }
+            let name = table.underlying.filter(|name| !underlyings.contains(&name.0))?;
+            Some(format!("no class has the underlying {}", name.0))
+        };
+        (1..)
+            .zip(&self.risk)
+            .filter_map(|(number, it)| Some(format!("[[risk]] number {number}: {}", unknown(it)?)))
+            .collect()
+    }
+
     /// Tables of one owner and scope make one profile.
     pub(crate) fn risk_profiles(&self, roster: &Roster) -> anyhow::Result<Vec<RiskProfile>> {
         let mut profiles = BTreeMap::<_, Vec<RiskRule>>::new();

@@ -56,7 +56,7 @@ impl Stage {
         }
         let (venue, network) = started?;
         // In a new folder, symbols count up in the config's order.
-        let (_, contracts) = config.describe(Clock::system().now_ns())?;
+        let contracts = config.describe(Clock::system().now_ns())?.series;
         let series = (1..).map(Symbol::from_number).zip(contracts).collect();
         Ok(Self { venue, config, series, network, data, has_usual_ports, _scratch: scratch })
     }

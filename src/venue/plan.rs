@@ -198,6 +198,7 @@ impl Planner {
     /// The plans for a start, or a takeover, at `now_ns`.
     pub(super) fn start(brief: &Brief, units: &[(&impl Facts, &SetupRecord)], now_ns: u64) -> Self {
         let (Brief { config, risk, catalog, placement, .. }, now) = (brief, eastern(now_ns));
+        config.idle_risk_limits(catalog).iter().for_each(|warning| tracing::warn!("{warning}"));
         // With no hours, the operator decides.
         let (today, hours) =
             config.schedule.at(now).map_or((now.date(), None), |(day, hours)| (day, Some(hours)));

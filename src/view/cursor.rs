@@ -15,6 +15,8 @@ pub(super) struct Cursor {
     pub strategy: Option<usize>,
     /// Until a key is pressed, the cursor stays on the series with this symbol, or else the first.
     pub home: Option<Option<String>>,
+    /// Whether the symbol of `home` was listed at the last look.
+    pub found_home: bool,
 }
 
 impl Cursor {
@@ -35,6 +37,8 @@ impl Cursor {
                 (self.chain, self.row, self.on_put) = (chain, row, on_put);
             }
             self.strategy = strategies.iter().position(|key| is_wanted(key.1.trimmed()));
+            self.found_home =
+                self.strategy.is_some() || best.is_some_and(|place| is_wanted(place.0.trimmed()));
         }
         self.chain = self.chain.min(chains.len().saturating_sub(1));
         self.row = self.row.min(chains.get(self.chain).map_or(0, |chain| chain.rows.len() - 1));

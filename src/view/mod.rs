@@ -61,6 +61,12 @@ impl Watch {
         self.cursor.home = Some(Some(symbol.to_owned()));
     }
 
+    /// Says so if the last screen could not show the selected symbol.
+    pub fn missing(&self) -> Option<String> {
+        let symbol = self.cursor.home.as_ref()?.as_ref().filter(|_| !self.cursor.found_home)?;
+        Some(format!("the feeds list no series or strategy as {symbol:?}"))
+    }
+
     /// Takes in what the feeds have sent, or waits a moment if that is nothing.
     pub fn poll(&mut self) -> io::Result<()> {
         if self.market.poll()? == 0 {
@@ -115,6 +121,7 @@ impl Watch {
         let mut terminal = ratatui::try_init()?;
         let mut run = || {
             while let Some(note) = note() {
+                let note = self.missing().filter(|_| self.is_current()).unwrap_or(note);
                 terminal.draw(|frame| self.draw(frame.buffer_mut(), &note))?;
                 let next_frame = Instant::now() + FRAME;
                 while Instant::now() < next_frame {

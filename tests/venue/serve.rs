@@ -66,6 +66,31 @@ fn check_prints_a_spreadsheets_utf16_list_as_understood() {
 }
 
 #[test]
+fn check_keeps_an_adjusted_class_under_its_underlying_and_warns_of_what_has_no_effect() {
+    let venue = Venue::new(
+        "series = 'list.csv'\nrisk = [{ efid = 'MM1', count = 1 }, { efid = 'mm01', count = 1 }, \
+         { efid = 'MM01', underlying = 'XZY', count = 1 }]",
+    );
+    let list = "underlying,expiry,strike,type,root\n\
+                XYZ,2088-01-16,50.00,call,XYZ1\nXYZ,2020-01-17,50.00,put,XYZ\n";
+    std::fs::write(venue.path("list.csv"), list).unwrap();
+    let output = run(&["check", "--config", venue.path("legwork.toml").to_str().unwrap()]);
+    assert_eq!(text(&output.stdout), list);
+    assert_eq!(
+        text(&output.stderr)
+            .lines()
+            .filter_map(|it| it.strip_prefix("warning: "))
+            .collect::<Vec<_>>(),
+        [
+            "[[risk]] number 1: no login has the EFID MM1",
+            "[[risk]] number 3: no class has the underlying XZY",
+            "1 expired series will not be listed, such as XYZ 2020-01-17 50.00 put"
+        ]
+    );
+    assert!(output.status.success());
+}
+
+#[test]
 fn memory_that_cannot_be_locked_stops_the_venue_with_advice() {
     let venue = Venue::new("matching.lock-memory = true");
     let serve = venue.serve();

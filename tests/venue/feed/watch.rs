@@ -80,6 +80,9 @@ fn it_joins_late_and_shows_the_chain_the_depth_and_the_strategies() {
         {
             assert_has(&screen, wanted);
         }
+        let output = watch().args(["--once", "--symbol", "NOPE"]).output().unwrap();
+        assert!(text(&output.stderr).contains("no series or strategy as \"NOPE\""));
+        assert!(watch().args(["--once", "--symbol", "000002"]).output().unwrap().status.success());
     }
 }
 
