@@ -4,6 +4,7 @@ use std::io::Write;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
+use legwork::console::note;
 use legwork::control::{Action, Answer, ask, socket_in};
 
 #[derive(clap::Args)]
@@ -35,7 +36,7 @@ impl Args {
                 Ok(ExitCode::SUCCESS)
             }
             Answer::Refused(why) => {
-                eprintln!("legwork: {why}");
+                note(format_args!("legwork: {why}"));
                 Ok(ExitCode::FAILURE)
             }
         }

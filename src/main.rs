@@ -3,6 +3,9 @@
 //! A subcommand's module has a `clap::Args` struct named `Args`, with a method
 //! `run(self) -> anyhow::Result<ExitCode>`.
 
+// These macros panic when their reader has left: see `legwork::console`.
+#![warn(clippy::print_stderr, clippy::print_stdout)]
+
 mod bench;
 mod check;
 mod ctl;
@@ -20,6 +23,7 @@ use std::io::ErrorKind;
 use std::process::ExitCode;
 
 use clap::Parser;
+use legwork::console::note;
 
 /// The exit status when a command could not do its work: a bad file, a refused connection.
 const COULD_NOT_RUN: u8 = 2;
@@ -81,7 +85,7 @@ fn main() -> ExitCode {
         Ok(status) => status,
         Err(error) if reader_left(&error) => ExitCode::SUCCESS,
         Err(error) => {
-            eprintln!("legwork: {error:#}");
+            note(format_args!("legwork: {error:#}"));
             ExitCode::from(COULD_NOT_RUN)
         }
     }

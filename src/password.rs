@@ -15,7 +15,7 @@ impl Args {
     pub fn run(self) -> anyhow::Result<ExitCode> {
         let input = std::io::stdin().lock();
         if input.is_terminal() {
-            eprint!("Password (shown as you type): ");
+            write!(std::io::stderr(), "Password (shown as you type): ")?;
         }
         let mut line = String::new();
         input.take(256).read_line(&mut line).context("cannot read the password")?;

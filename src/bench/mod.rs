@@ -12,6 +12,7 @@ use std::time::Duration;
 use anyhow::{Context, ensure};
 use clap::value_parser;
 use legwork::StopSignals;
+use legwork::console::note;
 use legwork_bench::wire::{Figures, Load, Tally, plot_percentiles, serve_echo};
 use serde::Serialize;
 
@@ -76,7 +77,7 @@ impl Args {
             ensure!(self.rate >= connections.into(), "--rate must be at least --connections");
         }
         if cfg!(debug_assertions) {
-            eprintln!("legwork: this is a debug build, many times slower than `--release`");
+            note("legwork: this is a debug build, many times slower than `--release`");
         }
         if self.cluster {
             let length = Duration::from_millis(self.round_ms.into());
@@ -146,7 +147,7 @@ impl Args {
     fn be_echo(&self, address: SocketAddr) -> anyhow::Result<ExitCode> {
         let listener = TcpListener::bind(address)?;
         legwork_pin::pin_to_core(rig::cores()?.1)?;
-        println!("{}", listener.local_addr()?);
+        writeln!(std::io::stdout(), "{}", listener.local_addr()?)?;
         serve_echo(&listener, self.connections[0].into())?;
         Ok(ExitCode::SUCCESS)
     }

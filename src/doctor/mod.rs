@@ -10,6 +10,7 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::ensure;
+use legwork::console::Verdicts;
 use legwork_net::io::{Network, NetworkSettings, Transport};
 
 use checks::Check;
@@ -48,7 +49,7 @@ impl Args {
         }
         checks.extend(self.interface.map(|interface| af_xdp(interface, self.queue)));
 
-        let mut out = std::io::stdout().lock();
+        let mut out = Verdicts::default();
         checks.iter().try_for_each(|check| writeln!(out, "{check}"))?;
         let findings = checks.iter().filter(|check| check.mend.is_some()).count();
         if findings == 0 {

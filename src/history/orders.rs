@@ -13,6 +13,7 @@ use legwork_net::boe::{ClOrdId, Request};
 use super::Search;
 use super::scan::Journal;
 use super::table::{Cell, Column};
+use crate::console;
 use crate::control::Memo;
 use crate::ledger::{Ledger, Ticket, Tracker, eastern_time, note, parse_id, word};
 
@@ -391,7 +392,7 @@ pub(super) fn story(journal: &Journal, id: &str, search: &Search) -> anyhow::Res
         row.order.map_or(Some(row.cl_ord_id) == name, |order| orders.contains(&(unit, order)))
     };
     if write(journal, search, is_its)? == 0 {
-        eprintln!("legwork: no recorded order has the OrderID or ClOrdID {id:?}");
+        console::note(format_args!("legwork: no recorded order has the OrderID or ClOrdID {id:?}"));
         return Ok(ExitCode::FAILURE);
     }
     Ok(ExitCode::SUCCESS)

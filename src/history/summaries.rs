@@ -10,6 +10,7 @@ use legwork_journal::{Error, Folder, Reader, Record, replay_and_compare};
 use super::Listing;
 use super::scan::{Journal, progress_bar};
 use super::table::Cell;
+use crate::console::Verdicts;
 use crate::control::Memo;
 use crate::ledger::eastern_time;
 
@@ -175,13 +176,13 @@ pub(super) fn bam(journal: &Journal, listing: &Listing) -> anyhow::Result<()> {
 }
 
 pub(super) fn verify(journal: &Journal, checksums_only: bool) -> anyhow::Result<ExitCode> {
-    let mut status = ExitCode::SUCCESS;
+    let (mut status, mut out) = (ExitCode::SUCCESS, Verdicts::default());
     for &unit in &journal.units {
         let verdict = verify_unit(&journal.folder, unit, checksums_only).unwrap_or_else(|fault| {
             status = ExitCode::FAILURE;
             format!("{:#}", anyhow::Error::from(fault))
         });
-        writeln!(std::io::stdout(), "unit {unit}: {verdict}")?;
+        writeln!(out, "unit {unit}: {verdict}")?;
     }
     Ok(status)
 }

@@ -115,7 +115,9 @@ impl Output {
             (Some(Format::Csv), _) | (None, Some("csv")) => {
                 Sink::Csv(Box::new(csv::Writer::from_writer(out)))
             }
-            (Some(Format::Jsonl), _) | (None, Some("jsonl" | "ndjson")) => Sink::Jsonl(out),
+            (Some(Format::Jsonl), _) | (None, Some("jsonl" | "ndjson" | "json")) => {
+                Sink::Jsonl(out)
+            }
             _ => Sink::Text(out),
         };
         let mut table = Table { columns, sink };

@@ -9,6 +9,7 @@ use std::process::ExitCode;
 use std::time::{Duration, Instant, SystemTime};
 
 use anyhow::Context;
+use legwork::console::Verdicts;
 use legwork_net::boe::{Credentials, Report, ReturnBitfields, Text};
 use legwork_net::client::{Client, ClientError, Session};
 
@@ -52,10 +53,10 @@ impl Args {
         let id = self.id.unwrap_or_else(id_from_clock);
         self.action.send(id, self.efid, &mut client)?;
 
-        let mut was_rejected = false;
+        let (mut was_rejected, mut out) = (false, Verdicts::default());
         let mut print = |report: &Report| {
             was_rejected |= show::is_reject(report);
-            writeln!(std::io::stdout(), "{}", show::line(report))
+            writeln!(out, "{}", show::line(report))
         };
         let start = Instant::now();
         loop {

@@ -2,10 +2,11 @@
 
 mod wire;
 
-use std::io::{self, Write};
+use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
+use legwork::console::{Verdicts, note};
 use legwork_sim::{Direct, Scenario, find_scenarios, play};
 
 use crate::COULD_NOT_RUN;
@@ -41,7 +42,7 @@ struct Totals {
 impl Args {
     pub fn run(self) -> anyhow::Result<ExitCode> {
         let mut totals = Totals::default();
-        let mut out = Story { out: io::stdout().lock(), is_wanted: !self.quiet };
+        let mut out = Verdicts { is_muted: self.quiet };
         for path in &self.files {
             match find_scenarios(path) {
                 Ok(files) if files.is_empty() => {
@@ -54,7 +55,7 @@ impl Args {
             }
         }
         let Totals { scenarios, held, failed, unreadable } = totals;
-        out.is_wanted = scenarios > 0;
+        out.is_muted = scenarios == 0;
         let (scenarios, held) = (count(scenarios, "scenario"), count(held, "expectation"));
         writeln!(out, "{scenarios}: {held} held, {failed} failed")?;
         Ok(match (unreadable, failed) {
@@ -64,7 +65,7 @@ impl Args {
         })
     }
 
-    fn play(&self, path: &Path, out: &mut Story, totals: &mut Totals) -> anyhow::Result<()> {
+    fn play(&self, path: &Path, out: &mut Verdicts, totals: &mut Totals) -> anyhow::Result<()> {
         let scenario = match Scenario::read(path) {
             Ok(scenario) => scenario,
             Err(error) => {
@@ -87,7 +88,7 @@ impl Args {
         };
         writeln!(out)?;
         for failure in &outcome.failures {
-            eprintln!("{}:{}: {}", path.display(), failure.line, failure.message);
+            note(format_args!("{}:{}: {}", path.display(), failure.line, failure.message));
         }
         totals.scenarios += 1;
         totals.held += outcome.held;
@@ -99,33 +100,11 @@ impl Args {
 impl Totals {
     fn unreadable(&mut self, path: &Path, line: Option<usize>, cause: &str) {
         let line = line.map(|line| format!(":{line}")).unwrap_or_default();
-        eprintln!("{}{line}: {cause}", path.display());
+        note(format_args!("{}{line}: {cause}", path.display()));
         self.unreadable += 1;
     }
 }
 
 fn count(number: usize, noun: &str) -> String {
     format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
-}
-
-/// Standard output. When its reader leaves, as `head` does, the scenarios go on untold, so that
-/// the exit status is still theirs.
-struct Story {
-    out: io::StdoutLock<'static>,
-    is_wanted: bool,
-}
-
-impl Write for Story {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        match self.is_wanted.then(|| self.out.write_all(bytes)) {
-            Some(Err(error)) if error.kind() == io::ErrorKind::BrokenPipe => self.is_wanted = false,
-            Some(Err(error)) => return Err(error),
-            _ => {}
-        }
-        Ok(bytes.len())
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        self.out.flush()
-    }
 }

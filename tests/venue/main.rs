@@ -10,6 +10,7 @@ mod harness;
 mod kills;
 mod member;
 mod ops;
+mod pipes;
 mod reconfigure;
 mod route;
 mod sequencing;
