@@ -211,6 +211,7 @@ fn is_same(protocol: Protocol, name: &str, ours: &str, theirs: &str) -> bool {
     let code = if theirs == "Unknown(" { "\0" } else { code };
     match code.as_bytes() {
         _ if ours == theirs || ours == code || look_up(LETTERS, ours) == Some(code) => true,
+        [0] if ours.is_empty() => true,
         &[letter] if protocol == Protocol::Boe => {
             boe_meanings(letter).iter().any(|it| it.split(',').next() == Some(ours))
         }
