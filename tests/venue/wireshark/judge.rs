@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::fs::{self, Permissions};
+use std::io::Write;
 use std::os::unix::fs::PermissionsExt;
 use std::os::unix::process::CommandExt;
 use std::path::PathBuf;
@@ -53,7 +54,11 @@ impl Judge {
     pub fn find() -> Option<Self> {
         let folder = std::env::var_os("LEGWORK_DISSECTORS");
         if folder.is_none() {
-            eprintln!("LEGWORK_DISSECTORS is not set, so Wireshark's dissectors are not run");
+            // Not `eprintln!`, which the test harness hides when a test passes.
+            _ = writeln!(
+                std::io::stderr(),
+                "LEGWORK_DISSECTORS is not set, so no dissector is run"
+            );
         }
         Some(Self { folder: folder?.into() })
     }
