@@ -139,7 +139,8 @@ impl Gateway {
         let is_ahead =
             |last: &&UnitSequence| last.number > units[usize::from(last.unit) - 1].number;
         if let Some(UnitSequence { unit, number }) = received.units.iter().find(is_ahead) {
-            self.entry.log_out(port, CancelOrders::All, Then::Nothing, now_ns);
+            // It was never a session, so the orders that have lived overnight stay.
+            self.entry.log_out(port, CancelOrders::None, Then::Nothing, now_ns);
             let text = format_args!("Unit {unit} has not reached sequence number {number}");
             return self.refuse(conn, refusal(LoginStatus::SEQUENCE_AHEAD, text));
         }

@@ -90,6 +90,20 @@ fn each_fault_of_a_login_has_its_status() {
 }
 
 #[test]
+fn a_login_that_is_refused_for_its_sequence_numbers_cancels_nothing() {
+    let mut venue = Venue::start(&login_table("BD01", "cancel-on-disconnect = 'none'"));
+    Member::login(&venue, "BD01").enter(&buy("kept", 1, "1.00"));
+    venue.stop();
+    venue.configure(&login_table("BD01", "cancel-on-disconnect = 'all'"));
+    venue.restart();
+    let mut request = login_request("BD01", "demo");
+    let units = [UnitSequence { unit: 1, number: 99 }].into_iter().collect();
+    request.params.received = Some(Received { only_these_units: false, units });
+    assert_eq!(answer_to(&venue, &bytes_of(&request, 0)).status, LoginStatus::SEQUENCE_AHEAD);
+    Member::login(&venue, "BD01").ask::<OrderCancelled>(&CancelOrder::of("kept"));
+}
+
+#[test]
 fn a_hashed_password_lets_its_owner_in_and_is_in_no_file_or_log() {
     let mut hashing =
         legwork().arg("password").stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
