@@ -8,10 +8,14 @@ use serde::{Deserialize, Serialize};
 use super::code::{LoginStatus, LogoutReason};
 use super::message::{Body, messages, put_groups, take_groups};
 use super::wire::{Reader, Wire};
-use super::{Bitfields, DecodeError, FieldSet, Message, Text, UnitSequence};
+use super::{
+    Bitfields, DecodeError, FieldSet, Frame, Message, Sequence, Text, UnitSequence, frame,
+};
 
 const UNIT_SEQUENCES: u8 = 0x80;
 const RETURN_BITFIELDS: u8 = 0x81;
+/// What comes before the parameter groups in the body of a Login Request.
+const CREDENTIALS_BYTES: usize = 18;
 
 /// A sequence number for each of some units.
 pub type UnitSequences = ArrayVec<UnitSequence, 64>;
@@ -232,6 +236,22 @@ impl LoginResponse {
         let text = std::str::from_utf8(self.text.as_bytes()).ok()?;
         text.strip_prefix(Self::LEADER).map(|address| address.parse().ok())
     }
+
+    /// Appends it with the parameter groups of `request` as they came, unknown ones included.
+    pub(crate) fn encode_echoing(&self, request: Frame<'_>, out: &mut Vec<u8>) {
+        frame::put(Self::TYPE, Sequence::NONE, out, |out| {
+            self.put_all_but_params(out);
+            out.extend_from_slice(request.body().get(CREDENTIALS_BYTES..).unwrap_or_default());
+        });
+    }
+
+    fn put_all_but_params(&self, out: &mut Vec<u8>) {
+        self.status.put(out);
+        self.text.put(out);
+        out.push(self.params.received.as_ref().is_some_and(|r| r.only_these_units).into());
+        self.last_received.put(out);
+        put_groups(&self.units, FieldSet::EMPTY, out);
+    }
 }
 
 impl Message for LoginResponse {
@@ -242,11 +262,7 @@ impl Body for LoginResponse {
     const MAY_GROW: bool = true;
 
     fn put(&self, _: &Bitfields, out: &mut Vec<u8>) {
-        self.status.put(out);
-        self.text.put(out);
-        out.push(self.params.received.as_ref().is_some_and(|r| r.only_these_units).into());
-        self.last_received.put(out);
-        put_groups(&self.units, FieldSet::EMPTY, out);
+        self.put_all_but_params(out);
         self.params.put(out);
     }
 

@@ -29,16 +29,16 @@ fn not_authorized() -> Refusal {
 }
 
 impl Gateway {
-    /// The Login Request at the start of the connection's input, and its length.
-    fn login_request(&self, conn: ConnId) -> Result<Option<(LoginRequest, usize)>, DecodeError> {
+    /// The Login Request at the start of the connection's input.
+    fn login_request(&self, conn: ConnId) -> Result<Option<LoginRequest>, DecodeError> {
         let frame = Frame::split_within(self.sessions.tcp.received(conn), MAX_MESSAGE_BYTES)?;
-        frame.map(|frame| Ok((LoginRequest::decode(frame)?, frame.bytes().len()))).transpose()
+        frame.map(LoginRequest::decode).transpose()
     }
 
     /// Takes a connection's first message as far as the check of its password.
     pub(super) fn greet(&mut self, conn: ConnId, now_ns: u64) {
         let credentials = match self.login_request(conn) {
-            Ok(Some((request, _))) => request.credentials,
+            Ok(Some(request)) => request.credentials,
             Ok(None) => return,
             Err(DecodeError::UnknownType(_)) => {
                 let text = "The first message must be a Login Request";
@@ -76,8 +76,7 @@ impl Gateway {
         if !self.sessions.get(conn).is_some_and(|s| matches!(s.phase, Phase::Verifying)) {
             return;
         }
-        let (Some(login), true, Ok(Some((request, _)))) =
-            (caller.1, passed, self.login_request(conn))
+        let (Some(login), true, Ok(Some(request))) = (caller.1, passed, self.login_request(conn))
         else {
             return self.refuse(conn, not_authorized());
         };
@@ -127,7 +126,7 @@ impl Gateway {
 
     /// The login has come back from every unit.
     pub(super) fn on_joined(&mut self, conn: ConnId, now_ns: u64) {
-        let Ok(Some((LoginRequest { params, .. }, len))) = self.login_request(conn) else { return };
+        let Ok(Some(LoginRequest { params, .. })) = self.login_request(conn) else { return };
         let Some(session) = self.sessions.get(conn) else { return };
         let (Phase::Joining, Some(port), peer) = (&session.phase, session.port, session.peer)
         else {
@@ -146,8 +145,7 @@ impl Gateway {
         }
         let (status, text) = (LoginStatus::ACCEPTED, Text::from_bytes(b"Accepted"));
         let last_received = self.entry.resume(port);
-        self.sessions.tcp.consume(conn, len);
-        self.sessions.say(conn, &LoginResponse { status, text, last_received, units, params });
+        self.sessions.welcome(conn, &LoginResponse { status, text, last_received, units, params });
         self.begin_replay(conn, port, &received);
         self.sessions.mark_unread(conn);
         self.show_online(port, true);

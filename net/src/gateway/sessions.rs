@@ -5,7 +5,7 @@ use std::net::IpAddr;
 use super::outlet::Outlet;
 use super::replay::Replay;
 use crate::boe::code::LogoutReason;
-use crate::boe::{Message, Sequence, Text};
+use crate::boe::{Frame, LoginResponse, Message, Sequence, Text};
 use crate::io::{ConnId, Tcp};
 
 /// Where a connection is in its life. Until it has joined, its Login Request stays unconsumed.
@@ -185,6 +185,19 @@ impl Sessions {
                 session.outlet.send_ahead(tcp, bytes);
             }
         });
+    }
+
+    /// Takes the Login Request off the connection's input, and answers it.
+    pub fn welcome(&mut self, conn: ConnId, response: &LoginResponse) {
+        let Some(request) = Frame::iter(self.tcp.received(conn)).next() else { return };
+        let (len, mut bytes) = (request.bytes().len(), std::mem::take(&mut self.scratch));
+        bytes.clear();
+        response.encode_echoing(request, &mut bytes);
+        if let Some((session, tcp)) = self.with_tcp(conn) {
+            tcp.consume(conn, len);
+            session.outlet.send_ahead(tcp, &bytes);
+        }
+        self.scratch = bytes;
     }
 
     /// Sends a last message, and closes the connection once it has gone.

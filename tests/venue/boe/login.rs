@@ -1,6 +1,6 @@
 //! Who gets in.
 
-use std::io::Write;
+use std::io::{Read, Write};
 use std::process::Stdio;
 use std::time::{Duration, Instant};
 
@@ -41,6 +41,20 @@ fn a_login_is_answered_with_its_parameter_groups_and_every_unit() {
     assert_eq!((response.status, response.last_received), (LoginStatus::ACCEPTED, 0));
     assert_eq!(response.units[..], [1, 2].map(|unit| UnitSequence { unit, number: 0 }));
     assert_eq!(response.params, request.params);
+}
+
+#[test]
+fn parameter_groups_come_back_in_their_own_order_with_unknown_ones() {
+    let venue = Venue::start("");
+    let groups = b"\x03\x06\x00\x81\x25\x01\x04\x04\x00\x99\x07\x05\x00\x80\x01\x00";
+    let mut request = [&bytes_of(&login_request("BD01", "demo"), 0)[..28], groups].concat();
+    request[2] = request.len() as u8 - 2;
+    let mut socket = Socket::open(venue.address("boe"));
+    socket.write(&request);
+    let mut response = vec![0; 82 + groups.len()];
+    socket.0.read_exact(&mut response).unwrap();
+    assert_eq!((response[10], response[71], &response[82..]), (b'A', 1, &groups[..]));
+    socket.expect::<ReplayComplete>();
 }
 
 #[test]
