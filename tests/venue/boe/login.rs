@@ -58,6 +58,19 @@ fn parameter_groups_come_back_in_their_own_order_with_unknown_ones() {
 }
 
 #[test]
+fn the_return_bitfields_of_the_specifications_example_are_honoured() {
+    let venue = Venue::start("");
+    let example = Bitfields::from_bytes(&[0x00, 0x41, 0x07, 0x00, 0x40, 0x00, 0x01]).unwrap();
+    let returns = ReturnBitfields::default().with::<OrderExecution>(example);
+    let mut member =
+        Member::resume(venue.address("boe"), Member::session("BD01").returning(returns));
+    Member::login(&venue, "BD02").enter(&sell("s", 1, "1.00"));
+    member.enter(&buy("b", 2, "1.00"));
+    let fields = member.expect::<OrderExecution>().fields;
+    assert_eq!(fields.base_liquidity_indicator, Some(code::Liquidity::REMOVED));
+}
+
+#[test]
 fn each_fault_of_a_login_has_its_status() {
     let venue = Venue::start(
         &(login_table("BD01", "")

@@ -254,6 +254,8 @@ impl Projection {
             let fields = &mut report.fields;
             (fields.contra_trader, fields.contra_capacity) =
                 (contra, fill.contra.map(|(_, capacity)| capacity.into()));
+            (fields.base_liquidity_indicator, fields.sub_liquidity_indicator) =
+                (Some(report.liquidity), Some(report.sub_liquidity));
             fields.multileg_reporting_type = Some(if order.instrument.is_complex() {
                 Multileg::PACKAGE
             } else {
