@@ -160,6 +160,11 @@ fn a_strategy_has_one_symbol_however_its_legs_are_given_also_after_a_restart() {
     let legs: Vec<_> =
         accepted.legs.iter().map(|leg| (leg.side, leg.ratio, leg.strike_price)).collect();
     assert_eq!(legs, [(Side::BUY, 1, price("50")), (Side::SELL, 1, price("55"))]);
+    assert!(accepted.legs.iter().all(|leg| leg.symbol == "XYZ"));
+    let mut without_terms = Socket::login(&venue, "BD03");
+    without_terms.write(&bytes_of(&request, 1));
+    let legs = without_terms.expect::<ComplexInstrumentAccepted>().legs;
+    assert!(legs[0].symbol == CALL && legs[1].symbol == HIGHER_CALL, "{legs:?}");
 
     let one_leg = NewComplexInstrument::new("x").leg(Side::BUY, 1, CALL);
     for (name, bad) in [

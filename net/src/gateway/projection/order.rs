@@ -13,7 +13,7 @@ use crate::boe::code::{
 };
 use crate::boe::{ClOrdId, OrderRestated, Text};
 use crate::boe::{
-    ComplexInstrumentAccepted, Fields, Leg, Message, ModifyOrder, NewComplexInstrument,
+    ComplexInstrumentAccepted, Field, Fields, Leg, Message, ModifyOrder, NewComplexInstrument,
 };
 use crate::boe::{
     NewComplexOrder, NewOrder, OrderAck, OrderCancelled, OrderExecution, OrderModified,
@@ -60,7 +60,7 @@ impl Projection {
     /// Fills in all that is known of an order, if its port wants any optional field on an `M`.
     #[inline]
     pub(super) fn describe<M: Message>(&self, order: &Order, fields: &mut Fields) -> bool {
-        let is_wanted = self.out.wants_fields::<M>(order.port);
+        let is_wanted = self.out.returns::<M>(order.port).is_some();
         if is_wanted {
             self.describe_fully(order, fields);
         }
@@ -300,7 +300,11 @@ impl Projection {
     pub(super) fn on_strategy(&mut self, accepted: &StrategyAccepted, sink: &mut impl Sink) {
         let Some(request) = self.step.request::<NewComplexInstrument>() else { return };
         let Some(strategy) = self.directory.get(accepted.strategy.into()) else { return };
-        let by_osi = request.legs.iter().any(|leg| !leg.cfi_code.is_empty());
+        // A root names a leg only together with its terms.
+        let returns = self.out.returns::<ComplexInstrumentAccepted>(accepted.port.0);
+        let terms = [Field::LegCfiCode, Field::LegMaturityDate, Field::LegStrikePrice];
+        let by_osi = request.legs.iter().any(|leg| !leg.cfi_code.is_empty())
+            && returns.is_some_and(|returns| terms.iter().all(|term| returns.returns(*term)));
         let legs = strategy.legs.iter().filter_map(|leg| {
             let series = self.directory.get(leg.series.into())?;
             let contract = series.contract?;

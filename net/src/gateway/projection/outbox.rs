@@ -52,10 +52,10 @@ impl Outbox {
         Stream { unit: self.unit.into(), port, day: self.day }
     }
 
-    /// Whether the port wants any optional field on an `M`.
+    /// The optional fields that the port wants on an `M`, if any.
     #[inline]
-    pub fn wants_fields<M: Message>(&self, port: u16) -> bool {
-        self.ports.get(usize::from(port)).is_some_and(|port| port.returns.get(M::TYPE).is_some())
+    pub fn returns<M: Message>(&self, port: u16) -> Option<&Bitfields> {
+        self.ports.get(usize::from(port))?.returns.get(M::TYPE)
     }
 
     #[inline]
