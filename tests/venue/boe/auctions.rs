@@ -232,3 +232,14 @@ fn a_complex_order_rests_and_can_be_modified_traded_and_cancelled() {
     assert_eq!(first - second, price("0.55"));
     member.ask::<OrderCancelled>(&CancelOrder::of("d"));
 }
+
+#[test]
+fn an_order_that_rests_at_its_limit_after_an_auction_is_not_said_to_be_repriced() {
+    let (venue, _maker) = quoted_venue();
+    let mut member = Member::login(&venue, "BD01");
+    let symbol = vertical(&mut member);
+    member.enter(&NewOrder::buy("c", 5, symbol).limit(price("0.55")).complex(2));
+    let restated: OrderRestated = member.expect();
+    assert_eq!(restated.reason, RestatementReason::LIQUIDITY);
+    assert_eq!(restated.fields.working_price, Some(price("0.55")));
+}

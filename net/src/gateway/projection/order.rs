@@ -170,6 +170,7 @@ impl Projection {
         };
         self.ack_cross_before(restated.order, None, sink);
         let order = &mut self.orders[at];
+        let comes_to_rest_at_its_limit = order.booked.is_none() && restated.booked == order.limit;
         (order.qty, order.leaves, order.booked) =
             (restated.qty.0, restated.leaves.0, restated.booked);
         let (reason, other) = match restated.why {
@@ -178,7 +179,9 @@ impl Projection {
             Restatement::Repriced if std::mem::take(&mut order.was_routed) => {
                 (RestatementReason::REROUTE, None)
             }
-            Restatement::Repriced => (RestatementReason::REPRICE, None),
+            Restatement::Repriced if !comes_to_rest_at_its_limit => {
+                (RestatementReason::REPRICE, None)
+            }
             _ => (RestatementReason::LIQUIDITY, None),
         };
         order.is_stop &= restated.why != Restatement::Elected;
