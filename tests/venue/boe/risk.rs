@@ -121,9 +121,11 @@ fn each_outcome_of_a_reset_has_its_result() {
         reset("S", "NONE", 0),
         reset("F", "", 0),
         foreign,
+        reset("C", "", 0),
+        reset("SC", "ABC", 0),
     ];
     requests.iter().for_each(|request| member.0.queue(request).unwrap());
-    assert_eq!(requests.map(|_| member.expect::<ResetRiskAck>().result.0), *b"Y EUDc");
+    assert_eq!(requests.map(|_| member.expect::<ResetRiskAck>().result.0), *b"Y EUDcEY");
 }
 
 #[test]

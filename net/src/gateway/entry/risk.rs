@@ -86,7 +86,8 @@ impl Entry {
                 "RiskReset S needs a listed RiskRoot",
             ));
         }
-        if has(b'C') && group.is_none() {
+        // Beside other letters, a C with no group has nothing to clear (section 4.1.10).
+        if group.is_none() && levels.as_bytes().iter().all(|level| *level == b'C') {
             return Err(Refusal::new(ResetResult::EMPTY.0, "RiskReset C needs a CustomGroupID"));
         }
 
