@@ -5,8 +5,8 @@ use crate::book::{Origin, Place, QuoteKey, Slot};
 use crate::market::UnderlyingId;
 use crate::risk::AccountId;
 use crate::{
-    Capacity, Engine, Event, Handling, NewOrder, OrderId, PortKind, QuoteEntry, QuoteResult,
-    QuoteUpdate, Reason, Status, ensure,
+    Adjust, Capacity, Engine, Event, Handling, NewOrder, OrderId, PortKind, QuoteEntry,
+    QuoteResult, QuoteUpdate, Reason, Status, ensure,
 };
 
 impl Engine {
@@ -165,6 +165,8 @@ impl Engine {
             buffer.is_none_or(|buffer| side.reaches(side.advance(national, buffer), price)),
             Reason::FatFinger,
         )?;
+        // It may neither trade nor slide.
+        ensure(!update.post_only || update.adjust != Adjust::Never, Reason::WouldLock)?;
         let may_remove = update.post_only || sender.capacity == Capacity::MarketMaker;
         ensure(may_remove || !self.would_remove(entry), Reason::WouldRemove)
     }

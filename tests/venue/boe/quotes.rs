@@ -46,6 +46,19 @@ fn each_quote_of_an_update_has_its_result() {
 }
 
 #[test]
+fn a_post_only_quote_that_would_lock_slides_or_is_rejected_as_it_says() {
+    let venue = Venue::start("");
+    let mut maker = Member::login(&venue, "MM01");
+    Member::login(&venue, "BD01").enter(&sell("s", 1, "1.00"));
+    let locking = |posting| QuoteUpdate { posting, ..two_sided("q", (5, "1.00"), (5, "1.10")) };
+    assert_eq!(results(&mut maker, &locking(PostingInstruction::POST_ONLY)), "AA");
+    assert_eq!(maker.expect::<QuoteRestated>().working_price, price("0.99"));
+    assert_eq!(results(&mut maker, &locking(PostingInstruction::POST_ONLY_NO_SLIDE)), "PL");
+    maker.expect_nothing();
+    assert!(!has_bid(&venue));
+}
+
+#[test]
 fn the_short_form_makes_the_same_quotes_and_their_fills_name_the_last_update() {
     let venue = Venue::start("");
     let (mut maker, mut taker) = (Member::login(&venue, "MM01"), Member::login(&venue, "BD01"));
