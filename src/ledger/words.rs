@@ -6,7 +6,7 @@ use jiff::Timestamp;
 use legwork_core::Time;
 
 /// A wire id in decimal has at least this many digits, and in base 36 always fewer.
-const DECIMAL_DIGITS: usize = 16;
+const DECIMAL_DIGITS: usize = 13;
 
 pub(crate) fn timestamp(time: Time) -> Timestamp {
     Timestamp::from_nanosecond(time.0.into())
@@ -48,15 +48,23 @@ pub(crate) fn word(variant: impl Debug) -> String {
 
 #[cfg(test)]
 mod tests {
-    use legwork_core::TradeId;
+    use legwork_core::{OrderId, TradeId};
 
     use super::*;
 
     #[test]
     fn ids_convert_as_in_the_boe_specification_and_read_back_in_either_base() {
         assert_eq!([28_294_005_440_239, 728_557_228_187].map(base36), ["A1234B567", "09AP05V2Z"]);
-        for id in [TradeId::new(1).on_wire(1), TradeId::new(1 << 50).on_wire(255)] {
+        for id in [TradeId::new(1).on_wire(1), OrderId::new(1 << 50).on_wire(255)] {
             assert_eq!([parse_id(&id.to_string()), parse_id(&base36(id))], [Some(id); 2]);
+        }
+    }
+
+    #[test]
+    fn an_execution_id_has_nine_places_in_base_36_on_every_unit() {
+        for (unit, trade) in [(1, TradeId::new(1)), (32, TradeId::new((1 << 40) - 1))] {
+            assert_eq!(base36(trade.on_wire(unit)).len(), 9);
+            assert_eq!(TradeId::from_wire(trade.on_wire(unit)), Some((unit, trade)));
         }
     }
 }

@@ -7,9 +7,11 @@ use serde::{Deserialize, Serialize};
 
 /// Bits of a wire id below the matching unit's number.
 const UNIT_SHIFT: u32 = 52;
+/// The same for an execution, whose id must fit nine places in base 36 (BOE 4.2.15, PITCH 2.5).
+const TRADE_UNIT_SHIFT: u32 = 40;
 
 macro_rules! id {
-    ($(#[$doc:meta])* $name:ident) => {
+    ($(#[$doc:meta])* $name:ident, $shift:ident) => {
         $(#[$doc])*
         // Stored plus one, which makes an `Option` of it eight bytes.
         #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -32,14 +34,14 @@ macro_rules! id {
             /// The number that members see, which is unique across units.
             #[inline]
             pub const fn on_wire(self, unit: u8) -> u64 {
-                (unit as u64) << UNIT_SHIFT | self.get()
+                (unit as u64) << $shift | self.get()
             }
 
             /// The unit and id in a number from [`on_wire`](Self::on_wire).
             #[inline]
             pub fn from_wire(wire: u64) -> Option<(u8, Self)> {
-                let unit = u8::try_from(wire >> UNIT_SHIFT).ok()?;
-                Some((unit, Self::new(wire & ((1 << UNIT_SHIFT) - 1))))
+                let unit = u8::try_from(wire >> $shift).ok()?;
+                Some((unit, Self::new(wire & ((1 << $shift) - 1))))
             }
         }
 
@@ -73,19 +75,19 @@ macro_rules! id {
 
 id! {
     /// An order or one side of a quote. Its sender picks it, below [`OrderId::FIRST_DISPLAY`].
-    OrderId
+    OrderId, UNIT_SHIFT
 }
 id! {
     /// An execution. The engine counts them from 1.
-    TradeId
+    TradeId, TRADE_UNIT_SHIFT
 }
 id! {
     /// A SUM, BAM or COA auction. The engine counts them from 1.
-    AuctionId
+    AuctionId, UNIT_SHIFT
 }
 id! {
     /// One order sent to an away exchange. The engine counts them from 1.
-    RouteId
+    RouteId, UNIT_SHIFT
 }
 
 impl OrderId {
