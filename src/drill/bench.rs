@@ -5,15 +5,27 @@ use std::path::Path;
 use std::process::ExitCode;
 use std::time::{Duration, Instant};
 
-use anyhow::ensure;
+use anyhow::{bail, ensure};
 use legwork::StopSignals;
+use legwork_net::boe::{LoginResponse, Message, OrderAck, OrderRejected};
 use serde_json::json;
 
-use super::{Hosts, Member, NODES};
+use super::{Hosts, Member, NODES, PATIENCE};
 
 const DURABILITIES: [&str; 3] = ["process", "disk", "quorum"];
 /// Trading between two kills, in which the killed node recovers and catches up.
 const BETWEEN_KILLS: Duration = Duration::from_secs(2);
+
+/// Orders on their way at a time in a burst, and the most in one, which bounds the journals.
+const WINDOW: u64 = 2_000;
+const MAX_BURST: u64 = 100_000;
+
+#[derive(Default)]
+struct Timing {
+    latencies: Vec<Duration>,
+    /// Each round's, in orders a second.
+    rates: Vec<u64>,
+}
 
 /// Each round times each durability for `length`. As many failovers follow.
 pub(crate) fn run(
@@ -34,16 +46,19 @@ pub(crate) fn run(
     for node in 1..=NODES {
         hosts.add(&format!("[feeds]\n{}", hosts.cluster_table(node)))?;
     }
-    let mut latencies = DURABILITIES.map(|_| Vec::new());
+    let mut timings = DURABILITIES.map(|_| Timing::default());
     let process = hosts.add("[feeds]\n")?;
     let disk = hosts.add("[feeds]\n[journal]\ndurability = 'disk'\n")?;
     for round in 0..=rounds {
-        for (times, venue) in latencies.iter_mut().zip([process..=process, disk..=disk, 1..=NODES])
-        {
+        for (timing, venue) in timings.iter_mut().zip([process..=process, disk..=disk, 1..=NODES]) {
             let mut member = hosts.login_afresh(venue, round)?;
             let timed = trade(&mut member, length)?;
+            let rate = member.burst(length)?;
             // The first round warms up.
-            times.extend(timed.into_iter().filter(|_| round > 0));
+            if round > 0 {
+                timing.latencies.extend(timed);
+                timing.rates.push(rate);
+            }
             member.client.logout()?;
         }
     }
@@ -58,8 +73,34 @@ pub(crate) fn run(
         hosts.start(leader)?;
         trade(&mut member, BETWEEN_KILLS)?;
     }
-    print(&mut latencies, &mut failovers, as_json)?;
+    print(&mut timings, &mut failovers, as_json)?;
     Ok(ExitCode::SUCCESS)
+}
+
+impl Member {
+    /// Keeps a window of orders on their way, and returns how many were acknowledged a second.
+    fn burst(&mut self, length: Duration) -> anyhow::Result<u64> {
+        let (start, mut sent, mut acknowledged) = (Instant::now(), 0, 0);
+        loop {
+            let goes_on = sent < MAX_BURST && start.elapsed() < length;
+            if goes_on && sent - acknowledged <= WINDOW / 2 {
+                for _ in 0..WINDOW / 2 {
+                    let order = self.next_order();
+                    self.client.queue(&order)?;
+                }
+                sent += WINDOW / 2;
+                self.client.flush()?;
+            } else if sent == acknowledged {
+                return Ok((acknowledged as f64 / start.elapsed().as_secs_f64()) as u64);
+            }
+            match self.client.recv_frame(PATIENCE)?.message_type() {
+                OrderAck::TYPE => acknowledged += 1,
+                OrderRejected::TYPE => bail!("an order of a burst was rejected"),
+                LoginResponse::TYPE => bail!("the lead moved in a burst: this machine is too busy"),
+                _ => {}
+            }
+        }
+    }
 }
 
 impl Hosts {
@@ -75,11 +116,14 @@ impl Hosts {
 }
 
 fn print(
-    latencies: &mut [Vec<Duration>; 3],
+    timings: &mut [Timing; 3],
     failovers: &mut [Duration],
     as_json: bool,
 ) -> std::io::Result<()> {
-    latencies.iter_mut().for_each(|times| times.sort_unstable());
+    for Timing { latencies, rates } in timings.iter_mut() {
+        latencies.sort_unstable();
+        rates.sort_unstable();
+    }
     failovers.sort_unstable();
     let at = |times: &[Duration], percent: usize| times[(times.len() * percent).div_ceil(100) - 1];
     let mut out = std::io::stdout();
@@ -90,7 +134,8 @@ fn print(
             "failover_max_ns": at(failovers, 100).as_nanos() as u64,
             "optimised_build": !cfg!(debug_assertions),
         });
-        for (name, times) in DURABILITIES.iter().zip(latencies) {
+        for (name, Timing { latencies: times, rates }) in DURABILITIES.iter().zip(timings) {
+            report[format!("{name}_orders_a_second")] = rates[rates.len() / 2].into();
             for percent in [50, 99] {
                 report[format!("{name}_ack_p{percent}_ns")] =
                     (at(times, percent).as_nanos() as u64).into();
@@ -102,10 +147,19 @@ fn print(
         out,
         "Order to acknowledgment over loopback, one order at a time, with no thread pinned or spinning."
     )?;
-    writeln!(out, "{:<10}{:>10}{:>12}{:>12}", "durability", "orders", "median µs", "p99 µs")?;
-    for (name, times) in DURABILITIES.iter().zip(latencies) {
+    writeln!(
+        out,
+        "{:<10}{:>10}{:>12}{:>12}{:>22}",
+        "durability", "orders", "median µs", "p99 µs", "orders/s, pipelined"
+    )?;
+    for (name, Timing { latencies: times, rates }) in DURABILITIES.iter().zip(timings) {
         let [median, p99] = [50, 99].map(|percent| at(times, percent).as_secs_f64() * 1e6);
-        writeln!(out, "{name:<10}{:>10}{median:>12.0}{p99:>12.0}", times.len())?;
+        writeln!(
+            out,
+            "{name:<10}{:>10}{median:>12.0}{p99:>12.0}{:>22}",
+            times.len(),
+            rates[rates.len() / 2]
+        )?;
     }
     let [median, longest] = [50, 100].map(|percent| at(failovers, percent).as_millis());
     let kills = failovers.len();

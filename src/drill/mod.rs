@@ -123,14 +123,18 @@ impl Member {
         }
     }
 
-    /// Buys and sells in turn, so that every second order trades. Returns the time to the
-    /// acknowledgment. If a failover comes between, it sends a new order.
+    /// Buys and sells in turn, so that every second order trades.
+    fn next_order(&mut self) -> NewOrder {
+        self.sent += 1;
+        let side = if self.sent % 2 == 1 { Side::BUY } else { Side::SELL };
+        NewOrder::new(self.sent, side, 1, SYMBOL).limit(Price::cents(100))
+    }
+
+    /// Returns the time to the acknowledgment. If a failover comes between, it sends a new order.
     fn order(&mut self) -> anyhow::Result<Duration> {
         let start = Instant::now();
         loop {
-            self.sent += 1;
-            let side = if self.sent % 2 == 1 { Side::BUY } else { Side::SELL };
-            let order = NewOrder::new(self.sent, side, 1, SYMBOL).limit(Price::cents(100));
+            let order = self.next_order();
             self.client.send(&order)?;
             loop {
                 match self.next_report(PATIENCE)? {

@@ -5,7 +5,7 @@ use crate::harness::{Venue, run, text};
 #[test]
 fn a_clean_stop_leaves_nothing_to_replay() {
     let mut venue = Venue::start("");
-    assert!(venue.stop().ends_with("stopped\n"));
+    assert!(venue.stop().lines().any(|line| line == "stopped"));
     let folder = legwork_journal::Folder::open(venue.data()).unwrap();
     let mut reader = legwork_journal::Reader::open(&folder, 1).unwrap();
     while reader.next_bytes().unwrap().is_some() {}

@@ -47,7 +47,11 @@ impl Gateway {
             Err(error) => return self.refuse(conn, refusal(LoginStatus::MALFORMED, error)),
         };
         if let Role::Follower(leader) = self.role {
-            return self.refuse(conn, (LoginStatus::DISABLED, LoginResponse::redirection(leader)));
+            // Members come by many times in a failover, which is nothing to warn of.
+            let (status, text) = (LoginStatus::DISABLED, LoginResponse::redirection(leader));
+            return self
+                .sessions
+                .close_with(conn, &LoginResponse { status, text, ..LoginResponse::default() });
         }
         let Some(session) = self.sessions.get(conn) else { return };
         let named =
