@@ -2,19 +2,19 @@
 
 use std::io::Write;
 use std::path::Path;
-use std::process::ExitCode;
+use std::process::{Command, ExitCode};
 use std::time::{Duration, Instant};
 
 use anyhow::{bail, ensure};
 use legwork::StopSignals;
 use legwork_net::boe::{LoginResponse, Message, OrderAck, OrderRejected};
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::{Hosts, Member, NODES, PATIENCE};
 
 const DURABILITIES: [&str; 3] = ["process", "disk", "quorum"];
-/// Trading between two kills, in which the killed node recovers and catches up.
-const BETWEEN_KILLS: Duration = Duration::from_secs(2);
+/// Trading goes on for this long after a kill, and again until the killed node has caught up.
+const BETWEEN_KILLS: Duration = Duration::from_secs(1);
 
 /// Orders on their way at a time in a burst, and the most in one, which bounds the journals.
 const WINDOW: u64 = 2_000;
@@ -71,7 +71,10 @@ pub(crate) fn run(
         member.order()?;
         failovers.push(killed_at.elapsed());
         hosts.start(leader)?;
-        trade(&mut member, BETWEEN_KILLS)?;
+        let deadline = Instant::now() + PATIENCE;
+        while trade(&mut member, BETWEEN_KILLS).map(|_| !hosts.has_caught_up(leader))? {
+            ensure!(Instant::now() < deadline, "node {leader} has not rejoined");
+        }
     }
     print(&mut timings, &mut failovers, as_json)?;
     Ok(ExitCode::SUCCESS)
@@ -104,6 +107,18 @@ impl Member {
 }
 
 impl Hosts {
+    /// Whether a node knows the leader, and has applied all that it knows to be committed.
+    fn has_caught_up(&self, node: usize) -> bool {
+        let mut ctl = Command::new(std::env::current_exe().unwrap_or_default());
+        ctl.args(["ctl", "cluster", "--json", "--data"])
+            .arg(self.folder.path().join(node.to_string()));
+        let report =
+            ctl.output().ok().and_then(|it| serde_json::from_slice::<Value>(&it.stdout).ok());
+        report.is_some_and(|it| {
+            !it["leader"].is_null() && it["nodes"][node - 1]["applied"] == it["committed"]
+        })
+    }
+
     /// With no replay, and with names for its orders that no earlier round has used.
     fn login_afresh(
         &self,

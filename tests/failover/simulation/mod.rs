@@ -12,8 +12,15 @@ use world::World;
 
 const FAULTY_MS: u64 = 5_000;
 
-/// Returns a fingerprint of the run.
-fn simulate(seed: u64) -> (usize, usize) {
+#[derive(Debug, PartialEq)]
+struct Outcome {
+    acknowledged: usize,
+    auctions: usize,
+    events: usize,
+    term: u64,
+}
+
+fn simulate(seed: u64) -> Outcome {
     let mut world = World::new(seed);
     world.run_until("the first orders", |world| world.acknowledged() > 10);
     let end_ms = world.elapsed_ms() + FAULTY_MS;
@@ -30,11 +37,11 @@ fn simulate(seed: u64) -> (usize, usize) {
     let events = assert_one_history(&world.folders());
     let count = |is_kind: fn(&Event) -> bool| events.iter().filter(|event| is_kind(event)).count();
     assert!(count(|event| matches!(event, Event::Accepted(_))) >= acknowledged);
-    assert_eq!(
-        count(|event| matches!(event, Event::AuctionStarted(_))),
-        count(|event| matches!(event, Event::AuctionEnded { .. })),
-    );
-    (acknowledged, events.len())
+    let auctions = count(|event| matches!(event, Event::AuctionStarted(_)));
+    assert_eq!(count(|event| matches!(event, Event::AuctionEnded { .. })), auctions);
+    let outcome = Outcome { acknowledged, auctions, events: events.len(), term: world.term() };
+    println!("seed {seed}: {outcome:?}");
+    outcome
 }
 
 #[test]
@@ -49,5 +56,7 @@ fn no_fault_loses_or_doubles_an_order_or_makes_two_histories() {
 
 #[test]
 fn a_seed_gives_the_same_run_again() {
-    assert_eq!(simulate(1_000_000), simulate(1_000_000));
+    let first = simulate(1_000_000);
+    assert!(first.auctions > 0 && first.term > 3, "the run has no auction or no failover");
+    assert_eq!(simulate(1_000_000), first);
 }

@@ -164,6 +164,10 @@ impl World {
         self.nodes.iter().map(|node| Folder::fake(&node.disk)).collect()
     }
 
+    pub fn term(&self) -> u64 {
+        self.nodes.iter().filter_map(Node::cluster).map(|it| it.report().term).max().unwrap_or(0)
+    }
+
     fn leader(&self) -> Option<usize> {
         self.nodes.iter().position(|node| node.cluster().is_some_and(|it| it.serving.is_held()))
     }
