@@ -11,10 +11,13 @@ use legwork_journal::{Folder, Reader, Record, Replayed};
 pub struct History {
     pub unit: u8,
     pub engine: Engine,
-    /// Those of the last trading day, each with its instrument's symbol.
+    /// Each with its instrument's symbol.
     pub trades: Vec<(Symbol, Trade)>,
+    /// How many of them were before the last trading day.
+    pub old_trades: usize,
+    /// Those of the last trading day.
     pub fills: Vec<Fill>,
-    /// The orders that it started with.
+    /// The orders that the day started with.
     pub carried: Vec<OrderView>,
     /// Those of the instruments that are listed now.
     pub symbols: BTreeMap<Instrument, Symbol>,
@@ -30,9 +33,16 @@ impl History {
     fn of(folder: &Folder, unit: u8) -> Self {
         let mut limits = Limits::default();
         limits.orders = 1;
-        let (trades, fills, carried, symbols) = Default::default();
-        let mut history =
-            Self { unit, engine: Engine::new(unit, limits), trades, fills, carried, symbols };
+        let (trades, old_trades, fills, carried, symbols) = Default::default();
+        let mut history = Self {
+            unit,
+            engine: Engine::new(unit, limits),
+            trades,
+            old_trades,
+            fills,
+            carried,
+            symbols,
+        };
         let mut reader = Reader::open(folder, unit).unwrap();
         let mut recorded = Vec::new();
         while let Some(record) = reader.next_record().unwrap() {
@@ -65,7 +75,7 @@ impl History {
             Event::Trade(trade) => self.trades.push((self.symbols[&trade.instrument], trade)),
             Event::Fill(fill) => self.fills.push(fill),
             Event::DayStarted(_) => {
-                (self.trades, self.fills) = Default::default();
+                (self.old_trades, self.fills) = (self.trades.len(), Vec::new());
                 self.carried = self.engine.orders().collect();
             }
             _ => {}

@@ -80,7 +80,7 @@ impl Outside {
     pub fn go_home(&mut self) {
         self.is_night = true;
         self.members.iter_mut().for_each(|member| member.yesterday = member.forget());
-        self.watchers.iter_mut().for_each(|watcher| watcher.prints.clear());
+
         self.recipient.forget();
     }
 

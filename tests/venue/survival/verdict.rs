@@ -167,7 +167,7 @@ fn check_feed(watcher: &Watcher, histories: &[History]) -> anyhow::Result<()> {
     ensure!(subscriber.is_current(), "{feed} is behind: {:?}", subscriber.fault());
     let is_on_feed = |it: Instrument| it.is_complex() == (*feed == Feed::ComplexPitch);
     let mut trades = Vec::new();
-    for History { unit, engine, symbols, trades: all, .. } in histories {
+    for History { unit, engine, symbols, trades: all, old_trades, .. } in histories {
         let image = subscriber.image(*unit);
         for (&instrument, &symbol) in symbols.iter().filter(|it| is_on_feed(*it.0)) {
             for side in Side::BOTH {
@@ -199,15 +199,15 @@ fn check_feed(watcher: &Watcher, histories: &[History]) -> anyhow::Result<()> {
                 ensure!(told == real, "{what} is {told:?}, not {real:?}");
             }
         }
-        let public =
-            all.iter().filter(|(_, it)| is_on_feed(it.instrument) && it.kind != TradeKind::Routed);
-        trades.extend(
-            public.map(|(symbol, it)| (it.id.on_wire(*unit), on_feed(*symbol), it.qty, it.price)),
-        );
-    }
-    // A spin brings the book, but not the trades that were missed.
-    if subscriber.counts().spins > 0 {
-        trades.retain(|trade| prints.contains_key(&trade.0));
+        for (place, (symbol, trade)) in all.iter().enumerate() {
+            // A spin brings no trades, and a day's last messages cannot be asked for once it is over.
+            let may_miss = subscriber.counts().spins > 0 || place < *old_trades;
+            let execution = trade.id.on_wire(*unit);
+            let is_public = is_on_feed(trade.instrument) && trade.kind != TradeKind::Routed;
+            if is_public && (!may_miss || prints.contains_key(&execution)) {
+                trades.push((execution, on_feed(*symbol), trade.qty, trade.price));
+            }
+        }
     }
     let told = prints.values().map(|it| (it.execution, it.symbol, it.qty, it.price));
     same(&format!("{feed}'s trades"), told, trades)
