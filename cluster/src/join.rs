@@ -93,7 +93,8 @@ impl Joiner {
 
     fn look_around(&mut self, now_ns: u64) -> Result<()> {
         let (mesh, own) = (&self.mesh, self.site.settings.node);
-        let peers = || mesh.others().filter_map(|node| mesh.peer(node));
+        // The leader may have replaced a node, and so be missing from this node's config.
+        let peers = || mesh.peers();
         let has_data = mesh.standing.condition == Condition::Alone;
         let rival =
             peers().find(|peer| peer.history.is_some() || peer.condition == Condition::Alone);

@@ -100,6 +100,11 @@ impl Mesh {
         self.conn(node).and(self.heard.get(&node))
     }
 
+    /// Every node that is connected, member or not.
+    pub fn peers(&self) -> impl Iterator<Item = &Standing> {
+        self.heard.keys().filter_map(|node| self.peer(*node))
+    }
+
     pub fn last_heard(&self, node: NodeId) -> Option<&Standing> {
         self.heard.get(&node)
     }

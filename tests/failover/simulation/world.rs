@@ -213,7 +213,7 @@ impl World {
             let reports = || {
                 self.nodes.iter().map(|node| node.cluster().map(Handle::report)).collect::<Vec<_>>()
             };
-            assert!(self.now_ms < deadline_ms, "waited in vain for {what}: {:#?}", reports());
+            assert!(self.now_ms < deadline_ms, "waited in vain for {what}: {:?}", reports());
             self.step();
         }
     }
