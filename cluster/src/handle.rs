@@ -28,10 +28,13 @@ pub struct Handle {
     shared: Arc<Shared>,
 }
 
+/// A request, and where its answer goes.
+type Asked = (Request, Sender<Result<(), String>>);
+
 #[derive(Default)]
 struct Shared {
     report: Mutex<Report>,
-    requests: Mutex<Vec<(Request, Sender<Result<(), String>>)>>,
+    requests: Mutex<Vec<Asked>>,
     restarts: AtomicBool,
 }
 
@@ -131,7 +134,7 @@ impl Handle {
         *lock(&self.shared.report) = report;
     }
 
-    pub(crate) fn take_requests(&self) -> Vec<(Request, Sender<Result<(), String>>)> {
+    pub(crate) fn take_requests(&self) -> Vec<Asked> {
         std::mem::take(&mut lock(&self.shared.requests))
     }
 }

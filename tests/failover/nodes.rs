@@ -1,8 +1,11 @@
 //! How nodes join, are refused, are replaced and are operated.
 
 use std::io::{Read, Write};
+use std::net::UdpSocket;
 
-use legwork_core::{Command, Engine, Price};
+use legwork_core::{Command, Engine, Price, Qty, Time};
+use legwork_feed::opra;
+use legwork_journal::{Folder, Replayed};
 use legwork_net::boe::code::{LoginStatus, Side};
 use legwork_net::boe::{Credentials, NewOrder, OrderAck, OrderExecution, OrderRejected, Report};
 use legwork_net::boe::{Frame, LoginResponse, Message};
@@ -226,6 +229,68 @@ fn a_node_whose_state_differs_is_reported_and_never_leads() {
     empty(cluster.node(victim));
     cluster.start(victim);
     cluster.compare();
+}
+
+#[test]
+fn a_new_leader_has_the_away_quotes_that_it_heard_as_a_follower() {
+    let config = "away = { lines = [{ a = '127.0.0.1:0' }], silence-ms = 600000 }";
+    let mut cluster = Cluster::on_loopback(3, config).started();
+    let mut member = client(&cluster, "BD01");
+    cluster.compare();
+    let ask = |node: &Venue| {
+        let replayed = Replayed::new(&Folder::open(node.data()).unwrap(), 1).unwrap();
+        let engine = replayed.engine();
+        let series = engine.find_symbol(SYMBOLS[0].parse().unwrap()).unwrap();
+        (
+            engine.series(series).unwrap().contract,
+            engine.nbbo(series.into())[legwork_core::Side::Sell],
+        )
+    };
+    // The followers hear a later offer than the leader does.
+    let (old, socket) = (node_of(&member), UdpSocket::bind("127.0.0.2:0").unwrap());
+    for node in 1..=3 {
+        let contract = opra::Contract::of(&ask(cluster.node(node)).0).unwrap();
+        let offer = Some((Price::cents(if node == old { 105 } else { 106 }), Qty(10)));
+        let mut line = opra::AwayMarket::default();
+        let datagram = line.quote(Time(1), b'C', contract, None, offer);
+        socket.send_to(datagram, cluster.node(node).address("away")).unwrap();
+    }
+    cluster.node(old).kill();
+    enter(&mut member, Side::BUY);
+    let new = cluster.node(node_of(&member));
+    wait_for("the away offer", || (ask(new).1 == Some(Price::cents(106))).then_some(()));
+}
+
+#[test]
+fn a_login_that_one_config_adds_keeps_its_orders_under_a_leader_whose_config_differs() {
+    let mut cluster = Cluster::on_loopback(3, "").started();
+    client(&cluster, "BD01");
+    // Each node would give the next free number to a login of its own.
+    for (node, names) in [(1, ["NEW1", "NEW2"]), (2, ["NEW2", "NEW1"])] {
+        let added = names.map(|name| {
+            format!("{{ username = '{name}', password = 'demo', cancel-on-disconnect = 'none' }}")
+        });
+        let config = cluster.config(node).replace("}] }", &format!("}}, {}] }}", added.join(", ")));
+        cluster.node(node).stop();
+        cluster.node(node).configure(&config);
+        cluster.start(node);
+    }
+    let login_on = |node: usize| {
+        wait_for("the node to lead", || {
+            (1..=3).for_each(|any| drop(cluster.ctl(any, &format!("cluster hand-over {node}"))));
+            let session = Session::new(Credentials::new("NEW1", "demo").unwrap());
+            let mut client = Client::new(&[cluster.boe(node)], session);
+            client.connect().ok().filter(|_| node_of(&client) == node).map(|_| client)
+        })
+    };
+    let ack = wait_for("an order on node 1", || {
+        let (mut member, name) = (login_on(1), fastrand::u64(..));
+        member.send(&NewOrder::buy(name, 1, SYMBOLS[0]).limit(Price::cents(100))).ok()?;
+        member.expect::<OrderAck>(PATIENCE).ok()
+    });
+    let mut member = login_on(2);
+    let mut replay = std::iter::from_fn(|| member.poll().unwrap());
+    assert!(replay.any(|report| report == Report::OrderAck(ack.clone())));
 }
 
 #[test]
