@@ -1,6 +1,6 @@
 //! A whole cluster on fake clocks, disks and a fake network, under faults drawn from a seed.
 //!
-//! `LEGWORK_SEEDS=100..2000` runs other seeds, and a failing seed fails in the same way each time.
+//! `LEGWORK_SEEDS=N` runs more seeds, and `LEGWORK_SEED=N` replays one.
 
 mod member;
 mod world;
@@ -46,11 +46,12 @@ fn simulate(seed: u64) -> Outcome {
 
 #[test]
 fn no_fault_loses_or_doubles_an_order_or_makes_two_histories() {
-    let seeds = std::env::var("LEGWORK_SEEDS").unwrap_or("0..6".to_owned());
-    let (first, end) = seeds.split_once("..").expect("LEGWORK_SEEDS is like 0..100");
-    for seed in first.parse().unwrap()..end.parse().unwrap() {
+    let number = |name| std::env::var(name).ok().map(|text| text.parse::<u64>().expect(name));
+    let first = number("LEGWORK_SEED");
+    let count = number("LEGWORK_SEEDS").unwrap_or(if first.is_some() { 1 } else { 6 });
+    for seed in (first.unwrap_or(0)..).take(count as usize) {
         let outcome = std::panic::catch_unwind(|| simulate(seed));
-        assert!(outcome.is_ok(), "to see it again: LEGWORK_SEEDS={seed}..{}", seed + 1);
+        assert!(outcome.is_ok(), "to see it again: LEGWORK_SEED={seed}");
     }
 }
 
