@@ -107,9 +107,12 @@ impl Joiner {
         if is_new && absent.is_none() && (has_data || mesh.others().all(|other| own < other)) {
             return self.finish(now_ns ^ fastrand::u64(..), Stage::Founding);
         }
+        // A founder may have been away while the others traded, and only they can tell.
+        let is_unused = absent.is_none() && peers().all(|peer| !peer.has_entries);
         let donor = peers().find(|peer| match self.least {
             Some(least) => peer.condition.runs_raft() && peer.checkpoint >= least,
-            None => matches!(peer.condition, Condition::Leader | Condition::Founder),
+            None if peer.condition == Condition::Founder => is_unused,
+            None => peer.condition == Condition::Leader,
         });
         if let Some((node, history)) = donor.and_then(|donor| Some((donor.node, donor.history?))) {
             return self.ask_for_copy(node, history);

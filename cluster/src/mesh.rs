@@ -71,6 +71,7 @@ impl Mesh {
                 history,
                 condition,
                 boe: None,
+                has_entries: false,
                 checkpoint: 0,
                 applied: 0,
                 states_agree_at: None,

@@ -51,6 +51,8 @@ pub(crate) struct Standing {
     pub history: Option<u64>,
     pub condition: Condition,
     pub boe: Option<SocketAddr>,
+    /// Whether its Raft log goes past the founding.
+    pub has_entries: bool,
     pub checkpoint: u64,
     pub applied: u64,
     pub states_agree_at: Option<u64>,

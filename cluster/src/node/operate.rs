@@ -10,14 +10,15 @@ use crate::{Member, NodeId, NodeReport, Report, Request};
 impl Node {
     pub(super) fn show(&mut self) {
         // Others take the founder's vote with their copy, so only the founder is without one.
-        let vote = self.raft.store().vote;
-        let is_founder = self.last_index() == FOUNDING && [0, self.id.get()].contains(&vote.vote);
+        let (vote, has_entries) = (self.raft.store().vote, self.last_index() > FOUNDING);
+        let is_founder = !has_entries && [0, self.id.get()].contains(&vote.vote);
         let standing = &mut self.mesh.standing;
         standing.condition = match self.reign {
             Some(_) => Condition::Leader,
             None if is_founder => Condition::Founder,
             None => Condition::Follower,
         };
+        standing.has_entries = has_entries;
         (standing.checkpoint, standing.applied) = (self.checkpoint.index, self.applied);
         standing.states_agree_at = self.comparer.states_agree_at;
         self.handle.publish(Report {

@@ -56,6 +56,26 @@ fn no_fault_loses_or_doubles_an_order_or_makes_two_histories() {
 }
 
 #[test]
+fn an_emptied_node_and_a_founder_that_has_missed_everything_elect_nobody() {
+    let mut world = (0..).map(World::new).find(|world| world.folders().len() == 3).unwrap();
+    world.run_until("the founder's copies", World::is_whole);
+    world.stop(1);
+    world.run_until("the first orders", |world| world.acknowledged() > 10);
+    world.stop(2);
+    world.empty(3);
+    world.start(1);
+
+    let end_ms = world.elapsed_ms() + 2_000;
+    world.run_until("some elections", |world| {
+        assert_eq!(world.leader(), None, "only node 2 has the orders");
+        world.elapsed_ms() > end_ms
+    });
+    world.start(2);
+    world.heal();
+    assert!(world.replay_the_day() > 10);
+}
+
+#[test]
 fn a_seed_gives_the_same_run_again() {
     let first = simulate(1_000_000);
     assert!(first.auctions > 0 && first.term > 3, "the run has no auction or no failover");

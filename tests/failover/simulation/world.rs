@@ -168,7 +168,26 @@ impl World {
         self.nodes.iter().filter_map(Node::cluster).map(|it| it.report().term).max().unwrap_or(0)
     }
 
-    fn leader(&self) -> Option<usize> {
+    /// Whether every node has joined, and runs.
+    pub fn is_whole(&self) -> bool {
+        self.nodes.iter().all(|node| node.cluster().is_some())
+    }
+
+    pub fn stop(&mut self, id: usize) {
+        self.nodes[id - 1].process = Process::Down(u64::MAX);
+    }
+
+    pub fn start(&mut self, id: usize) {
+        self.nodes[id - 1].process = Process::Down(0);
+    }
+
+    /// Starts a node on a new disk.
+    pub fn empty(&mut self, id: usize) {
+        self.start(id);
+        self.nodes[id - 1].disk = FakeDisk::new(self.random.u64(..));
+    }
+
+    pub fn leader(&self) -> Option<usize> {
         self.nodes.iter().position(|node| node.cluster().is_some_and(|it| it.serving.is_held()))
     }
 
@@ -228,8 +247,7 @@ impl World {
         let longest_ms = [200, 2_500][self.random.usize(..2)];
         let until_ms = self.now_ms + self.random.u64(..longest_ms);
         // A node loses its disk only while the others are whole, as Raft requires.
-        let is_whole =
-            self.replacement.is_none() && self.nodes.iter().all(|node| node.cluster().is_some());
+        let is_whole = self.replacement.is_none() && self.is_whole();
         let (id, node) = (self.nodes[at].id, &mut self.nodes[at]);
         match self.random.u8(..12) {
             0 | 1 => node.process = Process::Down(until_ms),
