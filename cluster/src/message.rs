@@ -14,8 +14,12 @@ pub(crate) enum Message<'a> {
     Standing(Standing),
     /// In the `raft` crate's own encoding.
     Raft(#[serde(serialize_with = "whole")] &'a [u8]),
-    /// The leader's log no longer reaches back to yours. Take a copy that includes this entry.
-    Behind(u64),
+    /// The leader's log no longer reaches back to yours. Unless you have this entry, take a copy
+    /// that includes it.
+    Behind {
+        index: u64,
+        term: u64,
+    },
     /// You are no longer in the cluster.
     Replaced,
     /// Asks for each unit's journal past these positions.

@@ -106,6 +106,12 @@ impl Store {
         self.log.list[0].0
     }
 
+    /// The index and the term of the entry that the log goes on from.
+    pub fn oldest(&self) -> (u64, u64) {
+        let (_, entry) = &self.log.list[0];
+        (entry.index, entry.term)
+    }
+
     fn span(&self) -> (u64, u64) {
         let first = self.log.list[0].1.index;
         (first, first + self.log.list.len() as u64 - 1)

@@ -3,7 +3,7 @@
 use legwork_journal::replication::Note;
 use protobuf::Message as _;
 use raft::eraftpb::{self, MessageType};
-use raft::{RawNode, StateRole, Storage};
+use raft::{RaftLog, RawNode, StateRole, Storage};
 
 use super::Node;
 use crate::error::{Error, Result};
@@ -40,6 +40,12 @@ pub(super) fn start(site: &Site, store: Store, applied: u64) -> Result<RawNode<S
     })
 }
 
+/// Whether a copy may take the log's place. One that has the entry must stay, since the leader may
+/// yet count this node's acknowledgment of those after it.
+fn lacks(log: &RaftLog<impl Storage>, index: u64, term: u64) -> bool {
+    log.committed < index && !log.match_term(index, term)
+}
+
 impl Node {
     pub(super) fn leader(&self) -> Option<NodeId> {
         NodeId::new(self.raft.raft.leader_id)
@@ -56,9 +62,9 @@ impl Node {
         }
         self.raft.raft.set_randomized_election_timeout(self.election_ticks);
         self.raft.tick();
-        let needed = self.raft.store().first_index().map_or(0, |first| first - 1);
+        let (index, term) = self.raft.store().oldest();
         for node in self.raft.store().behind.take().into_iter().filter_map(NodeId::new) {
-            self.tell(node, &Message::Behind(needed));
+            self.tell(node, &Message::Behind { index, term });
         }
     }
 
@@ -78,12 +84,12 @@ impl Node {
                 Ok(Message::WantCopy { held, is_amnesiac }) => {
                     self.begin_copy(node, conn, held, is_amnesiac)
                 }
-                Ok(Message::Behind(needed))
+                Ok(Message::Behind { index, term })
                     if self.leader() == Some(node)
-                        && self.raft.raft.raft_log.committed < needed =>
+                        && lacks(&self.raft.raft.raft_log, index, term) =>
                 {
                     let why = "it is too far behind for the leader's Raft log, and needs a copy";
-                    self.end(Some(Stage::Copying(Some(needed))), self.handle.restart(why))?
+                    self.end(Some(Stage::Copying(Some(index))), self.handle.restart(why))?
                 }
                 Ok(Message::Replaced) => self.end(None, Error::Replaced)?,
                 _ => {}
@@ -190,5 +196,21 @@ impl Node {
         self.mesh.poll(now_ns)?;
         while self.mesh.next_news().is_some() {}
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_log_that_has_the_leaders_oldest_entry_is_not_given_up_for_a_copy() {
+        let logger = slog::Logger::root(slog::Discard, slog::o!());
+        let mut log = RaftLog::new(raft::storage::MemStorage::new(), logger);
+        log.append(&[1, 2, 3].map(|index| eraftpb::Entry { index, term: 2, ..Default::default() }));
+        log.commit_to(1);
+        assert!(!lacks(&log, 2, 2));
+        assert!(lacks(&log, 2, 3), "its entry 2 is not the leader's");
+        assert!(lacks(&log, 4, 2));
     }
 }
