@@ -35,37 +35,35 @@ static TEMPLATES: LazyLock<Vec<Vec<u8>>> = LazyLock::new(|| {
         risk_root: Text::truncated("XYZ"),
         ..Default::default()
     };
-    let requests: [Request; _] = [
-        NewOrder::buy("a", 10, CALL).limit(price).into(),
-        NewOrder::sell("b", 5, "XYZ")
-            .osi(2027_02_19, Price::cents(5_000), PutOrCall::CALL)
-            .market()
-            .into(),
-        every_instruction.into(),
-        NewOrder::buy("d", 3, PUT).limit(price).stop(price).into(),
-        NewOrder::sell("e", 3, CALL).limit(price).responding_to(1 << 52 | 1).into(),
-        NewOrderCross::new("f", Side::BUY, 60, CALL, price).into(),
-        NewComplexInstrument::new("g").leg(Side::BUY, 1, CALL).leg(Side::SELL, 1, PUT).into(),
-        NewOrder::sell("h", 2, SPREAD).limit(Price::ZERO).complex(2).into(),
-        ModifyOrder::new("i", "a", 7, price).into(),
-        CancelOrder::of("a").into(),
-        CancelOrder::all("j").into(),
-        PurgeOrders::default().into(),
-        reset.into(),
-        quotes.into(),
-        QuoteUpdateShort {
-            quotes: [ShortQuote::default()].into_iter().collect(),
-            ..Default::default()
-        }
-        .into(),
-    ];
-    let encode = |request: Request| {
-        let mut bytes = Vec::new();
-        request.encode(Sequence::NONE, &mut bytes);
-        bytes
+    let short = QuoteUpdateShort {
+        quotes: [ShortQuote::default()].into_iter().collect(),
+        ..Default::default()
     };
-    requests.map(encode).into()
+    let by_osi = NewOrder::sell("b", 5, "XYZ").osi(20270219, Price::cents(5_000), PutOrCall::CALL);
+    vec![
+        encoded(NewOrder::buy("a", 10, CALL).limit(price)),
+        encoded(by_osi.market()),
+        encoded(every_instruction),
+        encoded(NewOrder::buy("d", 3, PUT).limit(price).stop(price)),
+        encoded(NewOrder::sell("e", 3, CALL).limit(price).responding_to(1 << 52 | 1)),
+        encoded(NewOrderCross::new("f", Side::BUY, 60, CALL, price)),
+        encoded(NewComplexInstrument::new("g").leg(Side::BUY, 1, CALL).leg(Side::SELL, 1, PUT)),
+        encoded(NewOrder::sell("h", 2, SPREAD).limit(Price::ZERO).complex(2)),
+        encoded(ModifyOrder::new("i", "a", 7, price)),
+        encoded(CancelOrder::of("a")),
+        encoded(CancelOrder::all("j")),
+        encoded(PurgeOrders::default()),
+        encoded(reset),
+        encoded(quotes),
+        encoded(short),
+    ]
 });
+
+fn encoded(message: impl Message) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    message.encode(Sequence::NONE, &mut bytes);
+    bytes
+}
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let mut rig = Rig::new("");
