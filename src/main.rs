@@ -25,6 +25,9 @@ use std::process::ExitCode;
 use clap::Parser;
 use legwork::console::note;
 
+#[global_allocator]
+static ALLOCATOR: legwork_pin::HugePages = legwork_pin::HugePages;
+
 /// The exit status when a command could not do its work: a bad file, a refused connection.
 const COULD_NOT_RUN: u8 = 2;
 

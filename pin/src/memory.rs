@@ -2,105 +2,68 @@
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
-use std::{io, ptr};
+use std::io;
 
-const PAGE_BYTES: usize = 4096;
 const HUGE_PAGE_BYTES: usize = 2 << 20;
+const MOST_PREFAULTED_BYTES: usize = 64 << 20;
 
-/// A global allocator that backs each allocation of 2 MiB or more with transparent huge pages,
-/// where the kernel offers them, and faults it in at once. Smaller ones go to the system's.
+/// A global allocator that asks for transparent huge pages behind each block of 2 MiB or more.
+/// Where the kernel offers none, it is the system's allocator.
 ///
-/// A table sized at start thus costs no page fault later, but is resident in full from the start.
+/// It faults in the first 64 MiB of such a block at once. The rest of a larger table may never be
+/// used, and is left until it is, or until [`lock_memory`].
 ///
 /// ```
 /// #[global_allocator]
 /// static ALLOCATOR: legwork_pin::HugePages = legwork_pin::HugePages;
 ///
-/// let table = vec![0_u8; 4 << 20];
-/// assert_eq!(table.as_ptr() as usize % (2 << 20), 0);
+/// let is_advised = || std::fs::read_to_string("/proc/self/smaps").unwrap().contains(" hg");
+/// assert!(!is_advised());
+/// let _table = std::hint::black_box(vec![0_u8; 4 << 20]);
+/// assert_eq!(is_advised(), std::fs::exists("/sys/kernel/mm/transparent_hugepage").unwrap());
 /// ```
 #[derive(Debug)]
 pub struct HugePages;
 
-fn is_large(layout: Layout) -> bool {
-    layout.size() >= HUGE_PAGE_BYTES && layout.align() <= HUGE_PAGE_BYTES
-}
-
-/// Maps `size` zeroed and resident bytes at a huge page boundary, or returns null.
-fn map_large(size: usize) -> *mut u8 {
-    let size = size.next_multiple_of(HUGE_PAGE_BYTES);
-    let protection = libc::PROT_READ | libc::PROT_WRITE;
-    let flags = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS;
-    // SAFETY: the mapping is new and private. It is a huge page longer than needed, and what is
-    // unmapped again lies before and after the aligned part, which alone is advised and written.
-    unsafe {
-        // No access at first: under `mlockall` it would fill with small pages before the advice.
-        let base = libc::mmap(ptr::null_mut(), size + HUGE_PAGE_BYTES, 0, flags, -1, 0);
-        if base == libc::MAP_FAILED {
-            return ptr::null_mut();
-        }
-        let head = base.addr().next_multiple_of(HUGE_PAGE_BYTES) - base.addr();
-        let start = base.byte_add(head);
-        if head > 0 {
-            libc::munmap(base, head);
-        }
-        libc::munmap(start.byte_add(size), HUGE_PAGE_BYTES - head);
-        libc::madvise(start, size, libc::MADV_HUGEPAGE);
-        if libc::mprotect(start, size, protection) != 0 {
-            libc::munmap(start, size);
-            return ptr::null_mut();
-        }
-        if libc::madvise(start, size, libc::MADV_POPULATE_WRITE) != 0 {
-            for offset in (0..size).step_by(PAGE_BYTES) {
-                start.cast::<u8>().add(offset).write_volatile(0);
+#[inline]
+fn advised(block: *mut u8, size: usize, prefault: bool) -> *mut u8 {
+    if size >= HUGE_PAGE_BYTES && !block.is_null() {
+        // SAFETY: the advice changes no byte. It covers whole pages, the allocator's header
+        // included, so that the mapping stays in one piece and can grow without a copy.
+        unsafe {
+            let head = block.addr() % libc::sysconf(libc::_SC_PAGESIZE) as usize;
+            let (start, len) = (block.wrapping_sub(head).cast(), head + size);
+            libc::madvise(start, len, libc::MADV_HUGEPAGE);
+            if prefault {
+                libc::madvise(start, len.min(MOST_PREFAULTED_BYTES), libc::MADV_POPULATE_WRITE);
             }
         }
-        start.cast()
     }
+    block
 }
 
-// SAFETY: a layout is always sent the same way by `is_large`, so each block is freed as it was
-// made, and `map_large` returns zeroed memory with at least the size and alignment asked for.
+// SAFETY: every block comes from `System` and goes back to it.
 unsafe impl GlobalAlloc for HugePages {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         // SAFETY: the caller's promises are those that `System` needs.
-        if is_large(layout) { map_large(layout.size()) } else { unsafe { System.alloc(layout) } }
+        advised(unsafe { System.alloc(layout) }, layout.size(), true)
     }
 
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
-        if is_large(layout) {
-            return map_large(layout.size());
-        }
         // SAFETY: as for `alloc`.
-        unsafe { System.alloc_zeroed(layout) }
+        advised(unsafe { System.alloc_zeroed(layout) }, layout.size(), true)
     }
 
     unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
-        // SAFETY: the block came from `alloc` with this layout.
-        unsafe {
-            if is_large(layout) {
-                libc::munmap(block.cast(), layout.size().next_multiple_of(HUGE_PAGE_BYTES));
-            } else {
-                System.dealloc(block, layout);
-            }
-        }
+        // SAFETY: as for `alloc`.
+        unsafe { System.dealloc(block, layout) }
     }
 
     unsafe fn realloc(&self, block: *mut u8, layout: Layout, new_size: usize) -> *mut u8 {
-        // SAFETY: the caller promises that the new size is valid for the alignment and that the
-        // block has `layout`. The copy is no longer than either block.
-        unsafe {
-            let new_layout = Layout::from_size_align_unchecked(new_size, layout.align());
-            if !is_large(layout) && !is_large(new_layout) {
-                return System.realloc(block, layout, new_size);
-            }
-            let moved = self.alloc(new_layout);
-            if !moved.is_null() {
-                ptr::copy_nonoverlapping(block, moved, layout.size().min(new_size));
-                self.dealloc(block, layout);
-            }
-            moved
-        }
+        // A table that only doubles is growing in use, and must not stall its thread.
+        let is_reservation = new_size / 2 > layout.size();
+        // SAFETY: as for `alloc`.
+        advised(unsafe { System.realloc(block, layout, new_size) }, new_size, is_reservation)
     }
 }
 
