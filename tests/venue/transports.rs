@@ -12,8 +12,8 @@ use crate::harness::{EXTRA_CONFIG, VENUE_NAMESPACE, text};
 
 const GATEWAY_AND_FEEDS: [&str; 3] = ["boe::", "feed::", "kills::"];
 
-/// These set up their own network, or listen on the venue's address themselves.
-const NOT_FOR_TWO_HOSTS: &[&str] = &[];
+/// These listen on the venue's address themselves.
+const NOT_FOR_TWO_HOSTS: &[&str] = &["boe::embedded::", "survival::"];
 
 fn pass(mut tests: Command, config: &str) {
     let output = tests.env(EXTRA_CONFIG, config).output().unwrap();

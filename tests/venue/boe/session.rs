@@ -10,28 +10,26 @@ use crate::member::*;
 
 #[test]
 fn messages_split_or_joined_at_any_byte_are_understood() {
-    for transport in ["auto", "epoll"] {
-        let venue = Venue::start(&format!("network.transport = '{transport}'"));
-        let mut socket = Socket::open(venue.address("boe"));
-        let start =
-            [bytes_of(&login_request("BD01", "demo"), 0), bytes_of(&buy("first", 1, "1.00"), 1)];
-        start.concat().iter().for_each(|byte| socket.write(&[*byte]));
-        socket.expect::<LoginResponse>();
-        socket.expect::<ReplayComplete>();
-        assert_eq!(socket.expect::<OrderAck>().cl_ord_id, "first");
+    let venue = Venue::start("");
+    let mut socket = Socket::open(venue.address("boe"));
+    let start =
+        [bytes_of(&login_request("BD01", "demo"), 0), bytes_of(&buy("first", 1, "1.00"), 1)];
+    start.concat().iter().for_each(|byte| socket.write(&[*byte]));
+    socket.expect::<LoginResponse>();
+    socket.expect::<ReplayComplete>();
+    assert_eq!(socket.expect::<OrderAck>().cl_ord_id, "first");
 
-        // Each acknowledgment shows that the venue has read the cut piece after it.
-        let mut rest = Vec::new();
-        for cut in 1..bytes_of(&buy("", 1, "1.00"), 0).len() {
-            let (whole, split) =
-                (bytes_of(&buy(cut, 1, "1.00"), 0), bytes_of(&buy(cut + 100, 1, "1.00"), 0));
-            socket.write(&[&rest, &whole, &split[..cut]].concat());
-            if !rest.is_empty() {
-                assert_eq!(socket.expect::<OrderAck>().cl_ord_id, Text::truncated(cut + 99));
-            }
-            assert_eq!(socket.expect::<OrderAck>().cl_ord_id, Text::truncated(cut));
-            rest = split[cut..].to_vec();
+    // Each acknowledgment shows that the venue has read the cut piece after it.
+    let mut rest = Vec::new();
+    for cut in 1..bytes_of(&buy("", 1, "1.00"), 0).len() {
+        let (whole, split) =
+            (bytes_of(&buy(cut, 1, "1.00"), 0), bytes_of(&buy(cut + 100, 1, "1.00"), 0));
+        socket.write(&[&rest, &whole, &split[..cut]].concat());
+        if !rest.is_empty() {
+            assert_eq!(socket.expect::<OrderAck>().cl_ord_id, Text::truncated(cut + 99));
         }
+        assert_eq!(socket.expect::<OrderAck>().cl_ord_id, Text::truncated(cut));
+        rest = split[cut..].to_vec();
     }
 }
 
