@@ -368,6 +368,8 @@ impl Projection {
         self.was_open = false;
         for port in &mut self.out.ports {
             (port.mark, port.last_received) = (Mark::default(), 0);
+            // The day's start ends the session, also if a crash keeps its logout from the log.
+            port.session = port.session.map(|cancels| cancels.min(CancelOrders::Day));
         }
         for at in self.orders.in_order(|order| order.traded.qty > 0) {
             self.orders[at].traded_before_today = self.orders[at].traded;
