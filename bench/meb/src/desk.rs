@@ -4,8 +4,8 @@ use std::mem::ManuallyDrop;
 
 use legwork_core::{
     Capacity, ClassSettings, Command, Contract, Date, Efid, Engine, Event, FirmId, Limits,
-    Liquidity, Modify, NewOrder, OrderId, OrderState, PortId, PortKind, PortSettings, Price, Qty,
-    Right, Root, Scope, Sender, SeriesId, Side, Symbol, Time, TimeInForce,
+    Liquidity, Modify, NewOrder, OrderId, PortId, PortKind, PortSettings, Price, Qty, Right, Root,
+    Scope, Sender, SeriesId, Side, Symbol, Time, TimeInForce,
 };
 
 use crate::abi::{CancelMessage, Kind, OrderMessage, Outcome};
@@ -132,11 +132,6 @@ impl Desk {
     }
 
     pub fn depth_at(&self, ticks: i64, code: u8) -> u64 {
-        let (side, at) = (side(code), Price::cents(ticks));
-        let resting = self.engine.depth(SERIES.into(), side).map_while(|order| match order.state {
-            OrderState::Resting { price, shown } if side.reaches(price, at) => Some((price, shown)),
-            _ => None,
-        });
-        resting.filter(|&(price, _)| price == at).map(|(_, shown)| u64::from(shown.0)).sum()
+        self.engine.size_at(SERIES.into(), side(code), Price::cents(ticks))
     }
 }

@@ -63,6 +63,16 @@ impl Engine {
         self.books.all(ladder).map(|slot| self.view(slot))
     }
 
+    /// The size displayed at one price. It reads the orders of no other price.
+    pub fn size_at(&self, instrument: Instrument, side: Side, price: Price) -> u64 {
+        if self.status(instrument) != Some(Status::Open) {
+            return 0;
+        }
+        let levels = self.books.levels_reaching(self.market.book(instrument)[side], side, price);
+        let queue = levels.filter(|level| level.1 == price).flat_map(|it| self.books.queue(it.0));
+        queue.map(|slot| u64::from(self.books[slot].shown.0)).sum()
+    }
+
     /// Our displayed bid and offer.
     pub fn bbo(&self, instrument: Instrument) -> Sides<Option<Level>> {
         if self.status(instrument) != Some(Status::Open) {
