@@ -1,5 +1,6 @@
 //! `legwork bench`: order-to-acknowledgment latency of a real venue, beside a bare TCP echo.
 
+mod cases;
 mod rig;
 mod table;
 
@@ -16,6 +17,7 @@ use legwork::console::note;
 use legwork_bench::wire::{Figures, Load, Tally, plot_percentiles, serve_echo};
 use serde::Serialize;
 
+use cases::Case;
 use rig::{Rig, Setup};
 
 const MAX_RATE: u32 = 10_000_000;
@@ -39,6 +41,12 @@ pub(crate) struct Args {
     /// Keep doubling the rate until the venue falls behind
     #[arg(long)]
     sweep: bool,
+    /// Measure something other than latency
+    #[arg(long, value_enum, conflicts_with_all = ["rate", "connections", "rounds", "round_ms", "sweep", "plot"])]
+    case: Option<Case>,
+    /// The size of the case, in place of its own
+    #[arg(long, value_name = "N", requires = "case", value_parser = value_parser!(u32).range(100..=1_000_000_000))]
+    size: Option<u32>,
     #[command(flatten)]
     setup: Setup,
     /// Time `quorum` durability beside the others, and then as many failovers as there are rounds
@@ -72,10 +80,6 @@ impl Args {
         if let Some(address) = self.echo_on {
             return self.be_echo(address);
         }
-        for &connections in &self.connections {
-            // The venue logs out a connection that has been silent for five seconds.
-            ensure!(self.rate >= connections.into(), "--rate must be at least --connections");
-        }
         if cfg!(debug_assertions) {
             note("legwork: this is a debug build, many times slower than `--release`");
         }
@@ -90,6 +94,15 @@ impl Args {
         }
         let (signals, rig) = (StopSignals::block()?, Rig::new(&self.setup)?);
         let mut out = std::io::stdout().lock();
+        if let Some(case) = self.case {
+            let findings = case.run(&rig, self.size, &signals)?;
+            if self.json {
+                writeln!(out, "{}", serde_json::to_string_pretty(&findings)?)?;
+            } else {
+                write!(out, "{rig}\n\n{findings}")?;
+            }
+            return Ok(ExitCode::SUCCESS);
+        }
         if !self.json {
             writeln!(out, "{rig}\n{}", table::heading(self.rounds))?;
         }

@@ -10,7 +10,7 @@ use clap::ValueEnum;
 use legwork_bench::wire::{Load, Member, PASSWORD, Process, Round, login_name};
 use legwork_feed::Feed;
 use legwork_net::io::netns::{self, Host};
-use legwork_net::io::{Network, NetworkSettings, UdpEndpoint};
+use legwork_net::io::{Network, NetworkSettings, UdpEndpoint, UdpReceiver};
 use serde::Serialize;
 use tempfile::TempDir;
 
@@ -80,12 +80,32 @@ pub(super) struct Rig {
     cores: (usize, usize),
 }
 
+/// What a new venue has, beside the [`Setup`].
+#[derive(Default)]
+pub(super) struct Market {
+    /// Series, in classes of 1,000. The first class is `XYZ`.
+    pub series: usize,
+    /// Logins for orders, named by [`login_name`].
+    pub traders: usize,
+    /// Further lines at the top of the config.
+    pub config: String,
+}
+
+/// The logins for quotes.
+pub(super) const MAKERS: [&str; 2] = ["M000", "M001"];
+pub(super) const CLASS_SERIES: usize = 1000;
+
+/// A `legwork serve` on a temporary folder.
+pub(super) struct Venue {
+    pub process: Process,
+    folder: TempDir,
+}
+
 /// A new venue, an echo, and the member that times them.
 pub(super) struct Contest {
     member: Member,
-    venue: Process,
+    venue: Venue,
     echo: Process,
-    _folder: TempDir,
 }
 
 impl Rig {
@@ -108,8 +128,14 @@ impl Rig {
         outcome.unwrap_or_else(|panic| std::panic::resume_unwind(panic))
     }
 
-    pub fn start(&self, connections: usize) -> anyhow::Result<Contest> {
-        let parent = self.setup.data.clone().unwrap_or_else(std::env::temp_dir);
+    /// Where the data folders go.
+    pub fn parent_folder(&self) -> PathBuf {
+        self.setup.data.clone().unwrap_or_else(std::env::temp_dir)
+    }
+
+    /// Starts a venue with all six feeds, and a receiver of its PITCH.
+    pub fn serve(&self, market: &Market) -> anyhow::Result<(Venue, UdpReceiver)> {
+        let parent = self.parent_folder();
         ensure!(parent.is_dir(), "{} is not a folder", parent.display());
         let folder = TempDir::with_prefix_in("legwork-bench-", parent)?;
 
@@ -122,7 +148,7 @@ impl Rig {
         let feeds = [pitch.local_addresses(), others.local_addresses()].concat();
         drop(others);
 
-        let config = self.write_config(folder.path(), connections, &feeds)?;
+        let config = self.write_config(folder.path(), market, &feeds)?;
         let mut serve = self.command()?;
         serve
             .arg("serve")
@@ -131,13 +157,18 @@ impl Rig {
             .arg("--data")
             .arg(folder.path().join("data"));
         let venue = Process::start(serve, |line| line.strip_prefix("boe on ")?.parse().ok());
-        let venue = venue.context("the venue did not start")?;
+        Ok((Venue { process: venue.context("the venue did not start")?, folder }, pitch))
+    }
+
+    pub fn start(&self, connections: usize) -> anyhow::Result<Contest> {
+        let market = Market { series: connections, traders: connections, ..Market::default() };
+        let (venue, pitch) = self.serve(&market)?;
         let mut echo = self.command()?;
         echo.args(["bench", "--echo-on", &format!("{}:0", self.venue_ip())]);
         echo.args(["--connections", &connections.to_string()]);
         let echo =
             Process::start(echo, |line| line.parse().ok()).context("the echo did not start")?;
-        Ok(Contest { member: Member::new(pitch), venue, echo, _folder: folder })
+        Ok(Contest { member: Member::new(pitch), venue, echo })
     }
 
     fn venue_ip(&self) -> Ipv4Addr {
@@ -157,18 +188,21 @@ impl Rig {
     fn write_config(
         &self,
         folder: &Path,
-        connections: usize,
+        market: &Market,
         feeds: &[SocketAddrV4],
     ) -> anyhow::Result<PathBuf> {
         let mut series = String::from("underlying,expiry,strike,type\n");
         let next_year = jiff::Timestamp::now().to_zoned(jiff::tz::TimeZone::UTC).year() + 1;
-        for strike in 1..=connections {
-            writeln!(series, "XYZ,{next_year}-12-15,{strike},call")?;
+        for number in 0..market.series {
+            let (class, strike) = (number / CLASS_SERIES, number % CLASS_SERIES + 1);
+            let root = if class == 0 { "XYZ".to_owned() } else { format!("C{class}") };
+            writeln!(series, "{root},{next_year}-12-15,{strike},call")?;
         }
         std::fs::write(folder.join("series.csv"), series)?;
 
         let Setup { durability, layout, transport, busy_poll_us, .. } = self.setup;
-        let mut text = String::from("series = 'series.csv'\n[class.XYZ]\nrules = 'edgx'\n");
+        let mut text =
+            format!("series = 'series.csv'\n{}\n[class.XYZ]\nrules = 'edgx'\n", market.config);
         writeln!(text, "[journal]\ndurability = '{}'", name(durability))?;
         writeln!(text, "[threads]\nlayout = '{}'\nidle = 'spin'", name(layout))?;
         writeln!(text, "[network]\ntransport = '{}'", name(transport))?;
@@ -180,13 +214,14 @@ impl Rig {
             writeln!(text, "[feeds.{feed}]\na = '{address}'")?;
         }
         writeln!(text, "[boe]\nlisten = '{}:0'\nmax-connections = 2048", self.venue_ip())?;
+        writeln!(text, "silence-timeout-ms = 0")?;
         let member_ip = self.hosts.as_ref().map_or(Ipv4Addr::LOCALHOST, |hosts| hosts.1.address());
-        for username in (0..connections).map(login_name) {
+        let traders = (0..market.traders).map(|number| (login_name(number), "order", "none"));
+        let makers = MAKERS.map(|name| (name.to_owned(), "quoting", "all"));
+        for (username, port, cancels) in traders.chain(makers) {
             writeln!(text, "[[boe.login]]\nusername = '{username}'\npassword = '{PASSWORD}'")?;
-            writeln!(
-                text,
-                "allow = ['{member_ip}']\ncancel-on-disconnect = 'none'\nrate-limit = 0"
-            )?;
+            writeln!(text, "port = '{port}'\ncancel-on-disconnect = '{cancels}'")?;
+            writeln!(text, "allow = ['{member_ip}']\nrate-limit = 0\nmax-open-orders = 60000000")?;
         }
         let path = folder.join("legwork.toml");
         std::fs::write(&path, text)?;
@@ -204,11 +239,21 @@ impl fmt::Display for Rig {
     }
 }
 
+impl Venue {
+    /// A `legwork ctl` for this venue.
+    pub fn control(&self, args: &[&str]) -> anyhow::Result<Command> {
+        let mut command = Command::new(std::env::current_exe()?);
+        command.arg("ctl").arg("--data").arg(self.folder.path().join("data")).args(args);
+        Ok(command)
+    }
+}
+
 impl Contest {
     /// The venue is frozen during the echo's round, and the echo sleeps during the venue's.
     pub fn pair_of_rounds(&mut self, load: Load) -> anyhow::Result<(Round, Round)> {
-        let venue = self.member.time_venue(self.venue.address, load).context("the venue")?;
-        let echo = self.venue.frozen(|| self.member.time_echo(self.echo.address, load));
+        let venue =
+            self.member.time_venue(self.venue.process.address, load).context("the venue")?;
+        let echo = self.venue.process.frozen(|| self.member.time_echo(self.echo.address, load));
         Ok((venue, echo.context("the echo")?))
     }
 }

@@ -111,7 +111,7 @@ pub(super) fn clock_is_synchronised() -> Option<bool> {
 }
 
 /// The file system that would hold a data folder.
-pub(super) struct Disk {
+pub(crate) struct Disk {
     pub free_bytes: u64,
     pub is_memory: bool,
     pub is_writable: bool,

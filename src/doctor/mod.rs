@@ -14,6 +14,7 @@ use legwork::console::Verdicts;
 use legwork_net::io::{Network, NetworkSettings, Transport};
 
 use checks::Check;
+pub(crate) use host::Disk;
 use host::{Cores, Host};
 
 #[derive(clap::Args)]
@@ -45,7 +46,7 @@ impl Args {
         checks.extend(checks::of_files(&host, &cores));
         checks.push(checks::clock_discipline(host::clock_is_synchronised()));
         if let Some(data) = &self.data {
-            checks.push(checks::disk(&host::Disk::under(data)?));
+            checks.push(checks::disk(&Disk::under(data)?));
         }
         checks.extend(self.interface.map(|interface| af_xdp(interface, self.queue)));
 

@@ -68,3 +68,21 @@ fn doctor_gives_a_remedy_for_each_finding_and_fails_if_there_is_one() {
     assert!(said.contains("-> no interface \"nonesuch0\""), "{said}");
     assert_eq!(said.matches("mend  ").count(), said.matches("  -> ").count());
 }
+
+#[test]
+fn each_case_runs_to_its_last_figure() {
+    if legwork_pin::allowed_cores().len() < 2 {
+        return;
+    }
+    for (case, key) in [
+        ("memory", "peak_with_a_snapshot_bytes"),
+        ("soak", "after_100_percent_bytes"),
+        ("stalls", "replay_longest_wait_ns"),
+        ("timers", "late_least_ns"),
+    ] {
+        let output = run(&["bench", "--json", "--case", case, "--size", "100"]);
+        assert!(output.status.success(), "{case}: {}", text(&output.stderr));
+        let findings: Value = serde_json::from_slice(&output.stdout).unwrap();
+        assert!(findings[key].as_i64().unwrap() > 0, "{findings}");
+    }
+}

@@ -5,7 +5,7 @@ use std::net::SocketAddr;
 use std::os::unix::process::CommandExt;
 use std::process::{Child, Command, Stdio};
 
-use anyhow::{Result, bail};
+use anyhow::{Context, Result, bail};
 
 /// A server that can be frozen while another has its core. It dies with its owner.
 pub struct Process {
@@ -41,6 +41,14 @@ impl Process {
         }
         child.wait()?;
         bail!("{}", said.trim())
+    }
+
+    /// One of the kernel's measures of its memory, such as `VmRSS`, in bytes.
+    pub fn memory(&self, measure: &str) -> Result<u64> {
+        let status = std::fs::read_to_string(format!("/proc/{}/status", self.child.id()))?;
+        let rest = status.lines().find_map(|line| line.strip_prefix(measure)?.strip_prefix(':'));
+        let kib = rest.and_then(|rest| rest.split_whitespace().next()?.parse::<u64>().ok());
+        Ok(kib.context("the process has ended")? << 10)
     }
 
     /// Runs `work` with every thread of the process stopped.
