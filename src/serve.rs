@@ -3,12 +3,14 @@
 use std::io::Write;
 use std::path::PathBuf;
 use std::process::ExitCode;
+use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::Duration;
 
 use legwork::{
     Config, Host, LogFormat, LogLevel, Notifier, Status, StopSignals, Wiring, start_logs,
 };
 
+const SIGNAL_CHECK_EVERY: Duration = Duration::from_millis(100);
 const JOIN_NAP: Duration = Duration::from_millis(1);
 
 #[derive(clap::Args)]
@@ -70,7 +72,7 @@ fn join_cluster(config: &Config, host: &Host, signals: &StopSignals) -> anyhow::
 
 /// Runs the venue to its end. True if it is a cluster's node that must join and recover again.
 fn trade(config: &Config, host: &Host, signals: &StopSignals) -> anyhow::Result<bool> {
-    let wiring = Wiring::new(config, host.clone())?;
+    let wiring = unless_stopped(signals, || Wiring::new(config, host.clone()))?;
     let status = wiring.status().clone();
     let outcome = wiring.start().and_then(|venue| {
         say(format_args!("{}", venue.layout()));
@@ -95,6 +97,23 @@ fn trade(config: &Config, host: &Host, signals: &StopSignals) -> anyhow::Result<
         outcome => return outcome.map(|()| false),
     }
     Ok(true)
+}
+
+/// Recovery may take minutes, and is safe to end at any moment, so a signal does not wait for it.
+fn unless_stopped<T>(signals: &StopSignals, recover: impl FnOnce() -> T) -> T {
+    let (recovering, recovered) = mpsc::channel::<()>();
+    std::thread::scope(|scope| {
+        scope.spawn(move || {
+            while recovered.recv_timeout(SIGNAL_CHECK_EVERY) == Err(RecvTimeoutError::Timeout) {
+                if signals.wait(Duration::ZERO) {
+                    say(format_args!("interrupted during recovery"));
+                    std::process::exit(0);
+                }
+            }
+        });
+        let _recovering = recovering;
+        recover()
+    })
 }
 
 fn wants_restart(status: &Status) -> bool {

@@ -3,8 +3,13 @@
 //!
 //! The tests that cut a node off run in network namespaces, and so need root.
 
+#[doc(hidden)]
+#[path = "venue/away_exchange.rs"]
+pub mod away_exchange;
 #[path = "failover/cluster.rs"]
 mod cluster;
+#[path = "failover/divergence.rs"]
+mod divergence;
 #[doc(hidden)]
 #[path = "venue/harness.rs"]
 pub mod harness;
@@ -12,8 +17,16 @@ pub mod harness;
 mod history;
 #[path = "failover/load.rs"]
 mod load;
+#[doc(hidden)]
+#[expect(clippy::should_implement_trait, reason = "it is public only to leave parts of it unused")]
+#[path = "venue/member.rs"]
+pub mod member;
 #[path = "failover/nodes.rs"]
 mod nodes;
+#[path = "venue/opra_input.rs"]
+mod opra_input;
+#[path = "failover/services.rs"]
+mod services;
 #[path = "failover/simulation/mod.rs"]
 mod simulation;
 

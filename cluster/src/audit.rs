@@ -82,7 +82,7 @@ impl Comparer {
                 None => *agreed = Some(probe.index),
                 Some((unit, (ours, leaders))) => {
                     self.mismatch.get_or_insert(format!(
-                        "the {what} of its unit {unit} had the hash {ours:x} at entry {}, and the leader's had {leaders:x}",
+                        "the {what} of its unit {unit} had the hash {ours:x} at entry {}, and the cluster's had {leaders:x}",
                         probe.index
                     ));
                 }
@@ -94,4 +94,9 @@ impl Comparer {
             }
         }
     }
+}
+
+/// What more than half of a cluster's `members` have found, if anything.
+pub(crate) fn majority<T: PartialEq>(found: &[T], members: usize) -> Option<&T> {
+    found.iter().find(|one| 2 * found.iter().filter(|other| other == one).count() > members)
 }

@@ -120,6 +120,10 @@ impl legwork_pin::Stage for Keeper {
         }
         Ok(work)
     }
+
+    fn can_wait(&self) -> bool {
+        self.hasher.is_none()
+    }
 }
 
 fn hash_states(folder: &Folder, Checkpoint { index, units, .. }: Checkpoint) -> Hashed {

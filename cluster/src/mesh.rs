@@ -75,6 +75,7 @@ impl Mesh {
                 checkpoint: 0,
                 applied: 0,
                 states_agree_at: None,
+                hashes: Vec::new(),
             },
             members,
             links: BTreeMap::new(),

@@ -60,6 +60,8 @@ pub(crate) struct Standing {
     pub checkpoint: u64,
     pub applied: u64,
     pub states_agree_at: Option<u64>,
+    /// Of each unit's journal at the checkpoint.
+    pub hashes: Vec<u64>,
 }
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]

@@ -5,6 +5,7 @@ use std::fmt;
 use std::io::Read;
 use std::net::SocketAddr;
 use std::num::NonZeroU16;
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use legwork_journal::{FORMAT_VERSION, Folder};
@@ -145,6 +146,9 @@ impl Site {
     ) -> Result<Self> {
         let path = &settings.key_file;
         let secret = read_secret(path).map_err(|cause| Error::Key { path: path.clone(), cause })?;
+        if std::fs::metadata(path).is_ok_and(|file| file.mode() & 0o006 != 0) {
+            tracing::warn!(path = %path.display(), "every user can reach the cluster's key; `chmod o= FILE` mends it");
+        }
         let shape = postcard::to_stdvec(&(FORMAT_VERSION, splits)).expect("a vector has room");
         Ok(Self {
             settings: settings.clone(),

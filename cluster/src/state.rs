@@ -54,6 +54,12 @@ pub(crate) struct Checkpoint {
     pub units: Vec<Mark>,
 }
 
+impl Checkpoint {
+    pub fn hashes(&self) -> Vec<u64> {
+        self.units.iter().map(|mark| mark.hash.into()).collect()
+    }
+}
+
 /// A place in a unit's journal.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub(crate) struct Mark {

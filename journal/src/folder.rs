@@ -34,11 +34,17 @@ impl Folder {
     /// lock, so it ends with the process, however that ends.
     pub fn lock(path: impl AsRef<Path>) -> Result<Self> {
         let root = path.as_ref().to_owned();
+        let whole = std::path::absolute(&root).during("find the data folder", &root)?;
+        let new = whole.ancestors().take_while(|dir| !dir.exists()).count();
         DirBuilder::new()
             .recursive(true)
             .mode(0o750)
             .create(&root)
             .during("make the data folder", &root)?;
+        // A power loss must not take the folder's name, and with it all that was synced inside.
+        for dir in whole.ancestors().take(new) {
+            Files.sync(dir).during("sync", dir)?;
+        }
         let lock_path = root.join("lock");
         let lock = File::create(&lock_path).during("write", &lock_path)?;
         match lock.try_lock() {

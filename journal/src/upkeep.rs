@@ -170,6 +170,10 @@ impl Stage for Preparer {
     fn poll(&mut self, now_ns: u64) -> std::result::Result<usize, StageError> {
         Ok(self.keep_ahead(now_ns))
     }
+
+    fn can_wait(&self) -> bool {
+        self.next > self.progress.place().segment + 1
+    }
 }
 
 /// Syncs what the writer has written. With `disk` durability the writer wakes its thread, which
@@ -275,5 +279,10 @@ impl Stage for Syncer {
 
     fn finish(&mut self, _now_ns: u64) -> std::result::Result<bool, StageError> {
         Ok(self.sync().map(|()| true)?)
+    }
+
+    fn can_wait(&self) -> bool {
+        // A writer that waits for a sync wakes the thread.
+        true
     }
 }

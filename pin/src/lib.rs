@@ -12,6 +12,7 @@ mod memory;
 mod ring;
 mod runner;
 mod stage;
+mod table;
 mod worker;
 
 pub use clock::{Clock, ControlledClock};
@@ -19,7 +20,8 @@ pub use cores::{allowed_cores, pin_to_core, spawn_background};
 pub use idle::{Idle, Idler};
 pub use layout::{Layout, LayoutError, Place, ThreadSettings};
 pub use lead::Lead;
-pub use memory::{CountingAllocator, HugePages, lock_memory};
+pub use memory::{CountingAllocator, HugePages, lock_memory, prefetch_for_write};
 pub use ring::{Depth, Full, Gate, Position, Reader, Slot, Writer, output_log, ring};
 pub use runner::{RunError, Runner, Running};
 pub use stage::{Progress, Stage, StageError, turn};
+pub use table::{RowIndex, Table};

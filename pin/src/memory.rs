@@ -67,6 +67,26 @@ unsafe impl GlobalAlloc for HugePages {
     }
 }
 
+/// How far ahead of a writer its memory is fetched.
+const PREFETCH_AHEAD_BYTES: usize = 1024;
+const CACHE_LINE_BYTES: usize = 64;
+
+/// Tells the cache that a writer who has just filled `len` bytes at `written` will go on from there.
+///
+/// The processor's own prefetcher does not follow a writer that comes by only now and then, so each
+/// record would wait for memory. No byte is read or changed, and any address will do.
+#[inline]
+pub fn prefetch_for_write(written: *const u8, len: usize) {
+    for offset in (0..len.min(PREFETCH_AHEAD_BYTES)).step_by(CACHE_LINE_BYTES) {
+        let _line = written.wrapping_add(PREFETCH_AHEAD_BYTES + offset);
+        // SAFETY: a prefetch is a hint that cannot fault.
+        #[cfg(all(target_arch = "x86_64", not(miri)))]
+        unsafe {
+            std::arch::asm!("prefetchw [{}]", in(reg) _line, options(nostack, preserves_flags, readonly));
+        }
+    }
+}
+
 /// Keeps all of the process's memory, present and future, out of swap.
 ///
 /// Refuses under a finite limit on locked memory, where some later allocation would fail instead.

@@ -27,6 +27,12 @@ pub trait Stage {
         Ok(0)
     }
 
+    /// Whether its work, as things stand, can wait for some tens of milliseconds. A sleeping thread
+    /// whose stages all say so works in batches, and seldom takes a core or a cache line from anyone.
+    fn can_wait(&self) -> bool {
+        false
+    }
+
     /// The venue is stopping: take no new input from outside.
     fn stop(&mut self, _now_ns: u64) {}
 

@@ -2,10 +2,16 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU8, AtomicU64, Ordering};
+use std::time::{Duration, Instant};
 
 use crossbeam_utils::CachePadded;
 
 use crate::{Clock, Idle, Idler, Progress, RunError, Stage, StageError};
+
+/// How long a thread sleeps when all its stages [can wait](Stage::can_wait).
+const NAP: Duration = Duration::from_millis(25);
+/// A stage that was in a hurry is likely to be so again, and gets no nap for this long.
+const CALM_AFTER: Duration = Duration::from_millis(50);
 
 /// Where the venue is in its life. It only moves forward.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -85,8 +91,16 @@ impl Worker {
             idler.after(0);
         }
         let mut idler = Idler::new(idle);
+        let mut hurried_at = Instant::now();
         while self.phase.get() == Phase::Running {
-            idler.after(self.turn()?);
+            let work = self.turn()?;
+            if idle == Idle::Sleep && self.has_leisure(&mut hurried_at) {
+                std::thread::park_timeout(NAP);
+                // What has piled up in one nap shows whether there is time for another.
+                self.has_leisure(&mut hurried_at);
+            } else {
+                idler.after(work);
+            }
         }
         if self.phase.get() != Phase::Halted {
             let now_ns = self.clock.now_ns();
@@ -103,6 +117,14 @@ impl Worker {
             Some(entry) => Err(RunError::Unfinished { stage: entry.progress.name().to_owned() }),
             None => Ok(()),
         }
+    }
+
+    /// Whether every stage has been able to wait for a while now.
+    fn has_leisure(&self, hurried_at: &mut Instant) -> bool {
+        if !self.entries.iter().all(|entry| entry.stage.can_wait()) {
+            *hurried_at = Instant::now();
+        }
+        hurried_at.elapsed() >= CALM_AFTER
     }
 
     fn turn(&mut self) -> Result<usize, RunError> {

@@ -1,7 +1,7 @@
 //! The stage between the operator's threads and the logs. It keeps the ledgers and the metrics' counts.
 
 use std::collections::VecDeque;
-use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender, TryRecvError};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
@@ -16,8 +16,6 @@ use crate::monitor::Tally;
 use crate::venue::send;
 
 const RECORDS_A_POLL: usize = 4_096;
-/// How long the stage sleeps once it has caught up, so that it seldom takes a core from anyone.
-const NAP: Duration = Duration::from_millis(2);
 /// How long an input may take to come back through the journal.
 const PATIENCE: Duration = Duration::from_secs(60);
 /// An input with its memo must fit the smallest ring.
@@ -68,21 +66,22 @@ pub(crate) struct Books {
 pub(crate) struct Desk {
     books: Arc<Mutex<Books>>,
     requests: Sender<Request>,
+    /// Outcomes that their callers have stopped waiting for.
+    overdue: Arc<Mutex<Vec<Receiver<Outcome>>>>,
 }
 
 impl Desk {
-    /// A stage that `naps` blocks its thread.
     pub fn new(
         ledgers: Vec<Ledger>,
         inputs: Vec<Writer>,
         logs: Vec<Reader>,
-        naps: bool,
         lead: Lead,
     ) -> (Self, DeskStage) {
         let (requests, inbox) = mpsc::channel();
         let desk = Self {
             books: Arc::new(Mutex::new(Books { ledgers, tally: Tally::default() })),
             requests,
+            overdue: Arc::default(),
         };
         let units = inputs.into_iter().zip(logs).map(|(input, log)| Unit {
             input,
@@ -95,7 +94,7 @@ impl Desk {
             inbox,
             next: None,
             units: units.collect(),
-            naps,
+            is_behind: false,
             is_stopping: false,
             term: lead.term(),
             lead,
@@ -110,6 +109,14 @@ impl Desk {
 
     /// Waits until each order has passed the journal.
     pub(super) fn submit(&self, orders: Vec<Order>) -> anyhow::Result<Vec<Outcome>> {
+        self.submit_within(PATIENCE, orders)
+    }
+
+    fn submit_within(
+        &self,
+        patience: Duration,
+        orders: Vec<Order>,
+    ) -> anyhow::Result<Vec<Outcome>> {
         let (mut requests, mut replies) = (Vec::new(), Vec::new());
         for Order { unit, command, memo } in orders {
             let (reply, outcome) = mpsc::channel();
@@ -133,15 +140,32 @@ impl Desk {
         for request in requests {
             self.requests.send(request).map_err(|_| unknown("the venue has stopped"))?;
         }
-        let wait = |outcome: Receiver<Outcome>| {
-            outcome.recv_timeout(PATIENCE).map_err(|error| match error {
-                RecvTimeoutError::Timeout => unknown("the journal does not answer"),
-                RecvTimeoutError::Disconnected => {
-                    unknown("the venue is stopping, or has lost the lead")
+        let mut outcomes = Vec::new();
+        let mut replies = replies.into_iter();
+        while let Some(reply) = replies.next() {
+            match reply.recv_timeout(patience) {
+                Ok(outcome) => outcomes.push(outcome),
+                Err(error) => {
+                    self.overdue().extend(std::iter::once(reply).chain(replies));
+                    return Err(unknown(match error {
+                        RecvTimeoutError::Timeout => "the journal does not answer",
+                        _ => "the venue is stopping, or has lost the lead",
+                    }));
                 }
-            })
-        };
-        replies.into_iter().map(wait).collect()
+            }
+        }
+        Ok(outcomes)
+    }
+
+    fn overdue(&self) -> MutexGuard<'_, Vec<Receiver<Outcome>>> {
+        self.overdue.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Whether the ledgers lack no action that was given up on and may yet take effect.
+    pub(super) fn is_settled(&self) -> bool {
+        let mut overdue = self.overdue();
+        overdue.retain(|reply| matches!(reply.try_recv(), Err(TryRecvError::Empty)));
+        overdue.is_empty()
     }
 }
 
@@ -198,7 +222,8 @@ pub(crate) struct DeskStage {
     /// A request that is waiting for its turn, or for room in its ring.
     next: Option<Request>,
     units: Vec<Unit>,
-    naps: bool,
+    /// The last poll left records unread.
+    is_behind: bool,
     is_stopping: bool,
     lead: Lead,
     term: Option<u64>,
@@ -234,18 +259,38 @@ impl Stage for DeskStage {
         let read =
             self.units.iter_mut().zip(ledgers).map(|(unit, ledger)| unit.read(ledger, tally));
         let work = read.sum::<Result<usize, _>>()?;
-        drop(books);
-        if self.naps
-            && work == 0
-            && self.next.is_none()
-            && self.units.iter().all(|unit| unit.awaited.is_empty())
-        {
-            self.next = self.inbox.recv_timeout(NAP).ok();
-        }
+        self.is_behind = work >= RECORDS_A_POLL;
         Ok(work)
     }
 
     fn stop(&mut self, _now_ns: u64) {
         self.is_stopping = true;
+    }
+
+    fn can_wait(&self) -> bool {
+        let is_calm = |unit: &Unit| unit.awaited.is_empty() && !unit.log.is_pressed();
+        self.next.is_none() && !self.is_behind && self.units.iter().all(is_calm)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_action_that_was_given_up_on_is_unsettled_until_it_has_passed_the_journal() {
+        let ((input, mut matcher), (mut journal, log)) =
+            (legwork_pin::ring(4096), legwork_pin::ring(4096));
+        let (desk, mut stage) =
+            Desk::new(vec![Ledger::new(1)], vec![input], vec![log], Lead::default());
+        let order = Order { unit: 1, command: None, memo: Memo::default() };
+        assert!(desk.submit_within(Duration::ZERO, vec![order]).is_err());
+        legwork_pin::turn(&mut [&mut stage], 1).unwrap();
+        assert!(!desk.is_settled());
+
+        journal.push(matcher.peek().unwrap()).unwrap();
+        journal.push(&Record::End.to_vec()).unwrap();
+        legwork_pin::turn(&mut [&mut stage], 2).unwrap();
+        assert!(desk.is_settled());
     }
 }

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Write;
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use anyhow::{Context, bail, ensure};
@@ -69,6 +69,13 @@ impl Office {
             Verb::Snapshot => errand.snapshot(),
             Verb::Cluster(cluster) => errand.cluster(cluster),
         }
+    }
+
+    /// A repeat of an action that timed out must not be judged on ledgers that lack the first.
+    pub(super) fn take_turn(&self) -> anyhow::Result<MutexGuard<'_, ()>> {
+        let turn = self.turn.lock().unwrap_or_else(PoisonError::into_inner);
+        ensure!(self.desk.is_settled(), "an earlier action is still on its way to the journal");
+        Ok(turn)
     }
 
     pub(super) fn units(&self) -> impl Iterator<Item = u8> + use<> {
@@ -269,7 +276,7 @@ impl Errand<'_> {
             contracts.len() <= MAX_LISTINGS,
             "at most {MAX_LISTINGS} series can be listed at a time"
         );
-        let _turn = self.office.turn.lock();
+        let _turn = self.office.take_turn()?;
         let mut new: BTreeSet<_> = contracts.iter().copied().collect();
         for ledger in &self.office.desk.books().ledgers {
             ledger.listings().for_each(|(listing, _)| _ = new.remove(&listing.contract));
@@ -292,7 +299,7 @@ impl Errand<'_> {
     }
 
     fn delist(&self, name: &str) -> anyhow::Result<String> {
-        let _turn = self.office.turn.lock();
+        let _turn = self.office.take_turn()?;
         let (unit, SeriesListing { series, symbol, contract, .. }) = self.office.series(name)?;
         self.carry_out(format!("delist {symbol} ({contract})"), [(unit, Command::Delist(series))])
     }

@@ -146,7 +146,7 @@ impl Errand<'_> {
             "give one of --volume, --notional, --count, --percent and --trips"
         );
 
-        let _turn = self.office.turn.lock();
+        let _turn = self.office.take_turn()?;
         let before = self.office.desk.books().ledgers[usize::from(units[0]) - 1]
             .risk
             .get(&(owner, scope))

@@ -256,7 +256,7 @@ impl Errand<'_> {
             memo =
                 Memo { instruction, tickets: case.tickets.clone().into_iter().collect(), ..memo };
         }
-        let _turn = self.office.turn.lock();
+        let _turn = self.office.take_turn()?;
         self.check(case)?;
         self.send(&memo, [(unit, (!amendments.is_empty()).then_some(Command::Amend(amendments)))])
             .map(drop)

@@ -140,6 +140,10 @@ impl Stage for Socket {
         }
         Ok(1)
     }
+
+    fn can_wait(&self) -> bool {
+        Arc::strong_count(&self.callers) == 1
+    }
 }
 
 impl Drop for Socket {

@@ -50,6 +50,8 @@ pub(crate) struct Schedule {
     /// Days with a closing time of their own.
     #[serde(deserialize_with = "closing_times")]
     closes: BTreeMap<Date, Time>,
+    /// A start refuses a clock that is more days than this past the journal.
+    max_gap_days: u16,
 }
 
 impl Default for Schedule {
@@ -63,6 +65,7 @@ impl Default for Schedule {
             us_holidays: true,
             holidays: Vec::new(),
             closes: BTreeMap::new(),
+            max_gap_days: 7,
         }
     }
 }
@@ -82,6 +85,16 @@ impl Schedule {
             self.mode == Mode::Calendar
                 || hours == Self { mode: Mode::Calendar, ..Self::default() },
             "[schedule] has times or holidays, which only apply with mode = \"calendar\""
+        );
+        Ok(())
+    }
+
+    /// A host's clock that is far ahead would expire series and orders for good.
+    pub(crate) fn check_gap(&self, journal: Date, clock: Date) -> anyhow::Result<()> {
+        let days = (clock - journal).get_days();
+        ensure!(
+            self.mode != Mode::Calendar || days <= self.max_gap_days.into(),
+            "the clock says {clock}, and the journal ends on {journal}; what expires in between cannot be brought back, so set the clock, or if it is right, set schedule.max-gap-days = {days} for this start"
         );
         Ok(())
     }

@@ -179,7 +179,12 @@ impl DropCopy {
                 if let Some(day) = day.filter(|day| self.accounts[account].store.day() < Some(*day))
                 {
                     self.log_out(account, "End of day: sequence numbers start again at 1", now_ns)?;
-                    self.accounts[account].store.start_day(day)?;
+                    let Account { recipient, store, .. } = &mut self.accounts[account];
+                    if let reports @ 1.. = store.undelivered(&recipient.efids) {
+                        let what = "drop copies of the last day were never collected; `legwork journal trades` has them";
+                        tracing::warn!(recipient = recipient.comp_id, reports, "{what}");
+                    }
+                    store.start_day(day)?;
                 }
             }
             let released = self.status.units()[unit].journal().released();

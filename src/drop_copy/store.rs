@@ -153,6 +153,11 @@ impl Store {
         Some(self.delivered)
     }
 
+    /// How many reports for these EFIDs have not been sent.
+    pub fn undelivered(&self, efids: &[Efid]) -> usize {
+        self.reports.iter().skip(self.delivered).filter(|it| efids.contains(&it.2)).count()
+    }
+
     /// The report that went out under `number` and when, if it is for one of these EFIDs.
     pub fn sent_as(&self, number: u64, efids: &[Efid]) -> Option<(usize, Time)> {
         let sent = *self.sent.get(usize::try_from(number.checked_sub(1)?).ok()?)?;
@@ -227,6 +232,7 @@ mod tests {
         let mut store = Store::open(&path).unwrap();
         for n in 0..3 {
             store.add_report(1, n as u64 + 1, efids[0], &Body::default().with(17, n));
+            assert_eq!((store.undelivered(&efids), store.undelivered(&[])), (1, 0));
             store.number(Some((n, Time(5))));
         }
         store.flush().unwrap();

@@ -71,4 +71,8 @@ impl Stage for Exporter {
         late.for_each(|(conn, _)| self.tcp.abort(conn));
         Ok(work)
     }
+
+    fn can_wait(&self) -> bool {
+        self.deadlines_ns.is_empty() && !self.tcp.is_closing()
+    }
 }

@@ -135,6 +135,10 @@ impl Stage for Snapshots {
         }
         Ok(1)
     }
+
+    fn can_wait(&self) -> bool {
+        self.waiting.is_empty()
+    }
 }
 
 impl Drop for Snapshots {

@@ -44,6 +44,10 @@ impl Stage for Supervised {
         self.stage.poll(now_ns)
     }
 
+    fn can_wait(&self) -> bool {
+        self.is_ready && self.stage.can_wait()
+    }
+
     fn stop(&mut self, now_ns: u64) {
         self.stage.stop(now_ns);
     }

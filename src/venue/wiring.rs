@@ -112,6 +112,11 @@ impl Wiring {
         let (units, statuses) =
             recover_units(config, &host.folder)?.into_iter().unzip::<_, _, Vec<_>, _>();
         let last_ns = units.iter().map(|unit| unit.engine.now().0).max().unwrap_or(0);
+        if last_ns > 0 {
+            config
+                .schedule
+                .check_gap(eastern(last_ns).date(), eastern(host.clock.now_ns()).date())?;
+        }
         if host.clock.now_ns() < last_ns {
             tracing::warn!(journal = %eastern(last_ns), "the clock is behind the journal, so time goes on from there");
             host.clock.catch_up(last_ns);

@@ -45,8 +45,12 @@ pub struct Load {
 }
 
 pub fn client(cluster: &Cluster, login: &str) -> Client {
+    client_of(cluster, Session::new(Credentials::new(login, "demo").unwrap()))
+}
+
+pub fn client_of(cluster: &Cluster, session: Session) -> Client {
     let nodes: Vec<_> = (1..=MAX_NODES).map(|node| cluster.boe(node)).collect();
-    let client = Client::new(&nodes, Session::new(Credentials::new(login, "demo").unwrap()));
+    let client = Client::new(&nodes, session);
     let mut client = client.with_patience(PATIENCE).with_failover(Duration::from_secs(3));
     client.connect().unwrap();
     client

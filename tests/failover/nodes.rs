@@ -3,7 +3,7 @@
 use std::io::{Read, Write};
 use std::net::UdpSocket;
 
-use legwork_core::{Command, Engine, Price, Qty, Time};
+use legwork_core::{Price, Qty, Time};
 use legwork_feed::opra;
 use legwork_journal::{Folder, Replayed};
 use legwork_net::boe::code::{LoginStatus, Side};
@@ -42,7 +42,7 @@ fn wait_until_it_says(cluster: &mut Cluster, node: usize, words: &str) {
     wait_for(words, || cluster.node(node).said().contains(words).then_some(()));
 }
 
-fn empty(venue: &Venue) {
+pub fn empty(venue: &Venue) {
     std::fs::remove_dir_all(venue.data()).unwrap();
 }
 
@@ -181,54 +181,6 @@ fn a_stranger_and_a_node_of_another_venue_are_refused() {
     std::fs::rename(other.node(3).data(), cluster.node(3).data()).unwrap();
     wait_for_refusal(&mut cluster, "its data folder is of another venue");
     client(&cluster, "BD01");
-}
-
-/// Gives the engine in a unit's newest snapshot one more class, as a fault in memory might have.
-fn spoil_snapshot(unit: &std::path::Path) {
-    let paths = std::fs::read_dir(unit).unwrap().map(|entry| entry.unwrap().path());
-    let path =
-        paths.filter(|path| path.extension().is_some_and(|it| it == "snapshot")).max().unwrap();
-    let bytes = std::fs::read(&path).unwrap();
-    let at = bytes.windows(7).position(|name| name == b"engine\0").unwrap();
-    let ((mut engine, day_start), rest): ((Engine, u64), _) =
-        postcard::take_from_bytes(&bytes[at + 40..]).unwrap();
-    engine.apply(
-        engine.now(),
-        &Command::SetClass { root: "QQQ".parse().unwrap(), settings: Box::default() },
-    );
-    let body = postcard::to_stdvec(&(engine, day_start)).unwrap();
-    let (len, checksum) = ((body.len() as u64).to_le_bytes(), crc32c::crc32c(&body).to_le_bytes());
-    let head = [&bytes[at..at + 24], &len, &checksum].concat();
-    std::fs::write(
-        path,
-        [&bytes[..at], &head, &crc32c::crc32c(&head).to_le_bytes(), &body, rest].concat(),
-    )
-    .unwrap();
-}
-
-#[test]
-fn a_node_whose_state_differs_is_reported_and_never_leads() {
-    let mut cluster = Cluster::on_loopback(3, "").started();
-    client(&cluster, "BD01");
-    cluster.compare();
-    let victim = node_of(&client(&cluster, "BD02")) % 3 + 1;
-    cluster.node(victim).stop();
-    spoil_snapshot(&cluster.node(victim).data().join("unit-1"));
-    cluster.start(victim);
-    let said = wait_for("the mismatch to be reported", || {
-        let answers = [1, 2, 3].map(|node| text(&cluster.ctl(node, "cluster compare").stderr));
-        answers.into_iter().find(|answer| answer.contains("diverged"))
-    });
-    assert!(
-        said.contains(&format!("node {victim} has diverged: the state of its unit 1")),
-        "{said}"
-    );
-    assert!(cluster.node(victim).end().1.contains("this node never leads"));
-    assert!(cluster.node(victim).refusal().contains("this node never leads"));
-
-    empty(cluster.node(victim));
-    cluster.start(victim);
-    cluster.compare();
 }
 
 #[test]

@@ -185,3 +185,15 @@ fn a_series_that_expired_at_the_close_is_not_listed_again_by_a_restart_that_even
         assert_eq!(venue.ask(1, |engine| engine.listings().count()), 1);
     }
 }
+
+#[test]
+fn a_clock_far_ahead_of_the_journal_is_refused_until_the_operator_vouches_for_it() {
+    let mut venue = FakeVenue::start("2027-03-02 10:00", CALENDAR);
+    venue.stop();
+    venue.go_to("2027-03-10 10:00");
+    let refusal = venue.restart(CALENDAR).unwrap_err().to_string();
+    assert!(refusal.contains("set schedule.max-gap-days = 8"), "{refusal}");
+    assert_eq!(state(&venue).0, "2027-03-02");
+    venue.restart(&format!("{CALENDAR}\nschedule.max-gap-days = 8")).unwrap();
+    assert_eq!(state(&venue).0, "2027-03-10");
+}

@@ -1,6 +1,7 @@
 //! The real binary, on real sockets and files.
 
 mod addresses;
+mod away_exchange;
 mod bench;
 mod boe;
 mod days;
@@ -9,6 +10,7 @@ mod firm_risk;
 mod harness;
 mod kills;
 mod member;
+mod opra_input;
 mod ops;
 mod pipes;
 mod reconfigure;

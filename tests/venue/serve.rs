@@ -1,6 +1,9 @@
 //! Starting and stopping `legwork serve`, and `legwork check`.
 
-use crate::harness::{Venue, run, text};
+use legwork_net::boe::Credentials;
+use legwork_net::client::Client;
+
+use crate::harness::{Venue, run, text, wait_for};
 
 #[test]
 fn a_clean_stop_leaves_nothing_to_replay() {
@@ -102,4 +105,32 @@ fn memory_that_cannot_be_locked_stops_the_venue_with_advice() {
     let output = limited.output().unwrap();
     assert_eq!(output.status.code(), Some(2));
     assert!(text(&output.stderr).contains("LimitMEMLOCK=infinity"), "{}", text(&output.stderr));
+}
+
+#[test]
+fn a_signal_does_not_wait_for_a_long_recovery() {
+    let mut venue = Venue::new("series = 'pipe.csv'");
+    // Nothing is ever written to it, so the start would never end.
+    assert!(
+        std::process::Command::new("mkfifo")
+            .arg(venue.path("pipe.csv"))
+            .status()
+            .unwrap()
+            .success()
+    );
+    venue.spawn(venue.serve());
+    wait_for("the start", || venue.said().contains("network through").then_some(()));
+    assert!(venue.stop().contains("interrupted during recovery"));
+}
+
+#[test]
+fn a_refused_login_is_logged_by_name_only_if_the_config_has_that_name() {
+    let venue = Venue::start("");
+    for name in ["SHHH", "BD01"] {
+        assert!(
+            Client::login(venue.address("boe"), Credentials::new(name, "wrong").unwrap()).is_err()
+        );
+    }
+    wait_for("the log", || venue.said().contains("login refused login=BD01/0001").then_some(()));
+    assert!(!venue.said().contains("SHHH"));
 }

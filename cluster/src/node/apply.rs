@@ -121,7 +121,7 @@ impl Node {
 
     /// Completes each check that has come through all units.
     pub(super) fn audit(&mut self) -> usize {
-        let work = self.follow_logs();
+        let (work, before) = (self.follow_logs(), self.checkpoint.index);
         while self.lanes.iter().all(|lane| !lane.trail.marks.is_empty())
             && let Some((mut checkpoint, with_state)) = self.checks.pop_front()
         {
@@ -132,13 +132,17 @@ impl Node {
                 break;
             }
             checkpoint.units = units;
-            let hashes = checkpoint.units.iter().map(|mark| mark.hash.into()).collect();
-            self.found(Probe { index: checkpoint.index, of_state: false }, hashes);
+            self.found(Probe { index: checkpoint.index, of_state: false }, checkpoint.hashes());
             if with_state {
                 _ = self.jobs.send(Job::HashStates(checkpoint.clone()));
             }
             self.unsaved.push_back(checkpoint.clone());
             self.checkpoint = checkpoint;
+        }
+        if self.checkpoint.index != before {
+            // A new leader may be waiting to hear it.
+            self.show();
+            self.mesh.announce();
         }
         while let Ok(outcome) = self.outcomes.try_recv() {
             match outcome {

@@ -4,7 +4,8 @@ use raft::StateRole;
 
 use super::Node;
 use crate::NodeId;
-use crate::proposal::{Proposal, push_input};
+use crate::audit::majority;
+use crate::proposal::{Probe, Proposal, push_input};
 use crate::settings::ELECTION_TICKS;
 
 /// An entry takes no further input once it is this long.
@@ -20,6 +21,8 @@ pub(super) struct Reign {
     term: u64,
     /// Once this check has come through the matchers, so has all that earlier leaders committed.
     barrier: u64,
+    /// A node has been found to differ at the barrier.
+    is_disputed: bool,
     pub handover: Option<Handover>,
     /// Whether inputs have been proposed since the last check, and since the last of the states.
     is_unchecked: bool,
@@ -52,18 +55,47 @@ impl Node {
             }
             return;
         };
-        if !self.handle.caught_up.is_held() && self.checkpoint.index >= barrier {
+        if !self.handle.caught_up.is_held()
+            && self.checkpoint.index >= barrier
+            && self.is_borne_out()
+        {
             // Time goes on from the last leader's, if that one's clock was ahead.
             self.clock
                 .catch_up(self.lanes.iter().map(|lane| lane.trail.time_ns).max().unwrap_or(0));
             self.lanes.iter_mut().for_each(|lane| _ = lane.unit.inputs.discard());
             self.handle.caught_up.set(Some(term));
+            let probe = Probe { index: self.checkpoint.index, of_state: false };
+            self.propose(Proposal::Hashes(probe, self.checkpoint.hashes()).encode());
         }
         if !self.handle.serving.is_held() && self.handle.prepared.term() == Some(term) {
             self.handle.serving.set(Some(term));
             self.gateway.lead();
             tracing::info!(node = %self.id, term, "this node leads");
         }
+    }
+
+    /// A node may have diverged since the last check, so it leads only once a majority has the same
+    /// journals as it has. If a majority has others, the fault is its own.
+    fn is_borne_out(&mut self) -> bool {
+        let (index, ours) = (self.checkpoint.index, self.checkpoint.hashes());
+        let peers = self.mesh.others().filter_map(|node| self.mesh.peer(node));
+        let peers = peers.filter(|peer| peer.condition.runs_raft() && peer.checkpoint == index);
+        let found = peers.map(|peer| &peer.hashes).chain([&ours]);
+        let found: Vec<_> = found.collect();
+        let Some(&agreed) = majority(&found, self.membership.members.len()) else {
+            if let Some(reign) = &mut self.reign
+                && found.iter().any(|hashes| **hashes != ours)
+                && !std::mem::replace(&mut reign.is_disputed, true)
+            {
+                tracing::error!(
+                    entry = index,
+                    "the nodes' journals differ, and trading waits for a majority that agrees"
+                );
+            }
+            return false;
+        };
+        self.comparer.leaders(Probe { index, of_state: false }, agreed.clone());
+        *agreed == ours
     }
 
     fn begin_reign(&mut self, term: u64, now_ns: u64) {
@@ -73,6 +105,7 @@ impl Node {
         self.reign = Some(Reign {
             term,
             barrier: self.propose_check(false).unwrap_or(u64::MAX),
+            is_disputed: false,
             handover: None,
             is_unchecked: false,
             is_uncompared: false,

@@ -20,6 +20,7 @@ impl Node {
         };
         standing.has_entries = has_entries;
         (standing.checkpoint, standing.applied) = (self.checkpoint.index, self.applied);
+        standing.hashes = self.checkpoint.hashes();
         standing.states_agree_at = self.comparer.states_agree_at;
         self.handle.publish(Report {
             name: self.site.settings.name.clone(),

@@ -68,7 +68,10 @@ impl Engine {
     fn check_on_quoting_port(&mut self, new: &NewOrder) -> Result<Origin, Reason> {
         use crate::Handling::{PostOnly, Route};
         let class = self.market.class_of(new.instrument);
-        let for_the_day = matches!(new.tif, TimeInForce::Day | TimeInForce::Gtd(_));
+        let for_the_day = match new.tif {
+            TimeInForce::Gtd(expiry) => expiry.day() <= self.now.day(),
+            tif => tif == TimeInForce::Day,
+        };
         let allowed = (for_the_day || class.settings.choices().quoting_port_takes_freely)
             && (new.handling == PostOnly || !new.instrument.is_complex())
             && new.handling != Route

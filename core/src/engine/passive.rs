@@ -59,7 +59,7 @@ impl Engine {
             return false;
         };
         let plain = matches!(tif, TimeInForce::Day | TimeInForce::Ioc | TimeInForce::Gtc)
-            && new.handling == Handling::BookOnly
+            && matches!(new.handling, Handling::BookOnly | Handling::Route)
             && !new.iso
             && new.respond_to.is_none()
             && !new.has_rare_instructions()

@@ -13,6 +13,14 @@ use super::ParseError;
 )]
 pub struct Time(pub u64);
 
+impl Time {
+    /// Days since 1970 by New York's standard time. Summer time moves no trading hour to another day.
+    pub(crate) fn day(self) -> u64 {
+        const HOUR_NS: u64 = 3_600_000_000_000;
+        self.0.saturating_sub(5 * HOUR_NS) / (24 * HOUR_NS)
+    }
+}
+
 impl Add<Duration> for Time {
     type Output = Self;
     fn add(self, period: Duration) -> Self {

@@ -112,4 +112,8 @@ impl Stage for Monitor {
         }
         Ok(0)
     }
+
+    fn can_wait(&self) -> bool {
+        true
+    }
 }

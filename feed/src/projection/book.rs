@@ -1,14 +1,13 @@
 //! The displayed orders of a unit, and the best prices that they make.
 
 use legwork_core::{ClientId, Displayed, Efid, Instrument, OrderId, Price, Qty, Side};
-use rustc_hash::FxHashMap;
+use legwork_pin::Table;
+use rustc_hash::FxBuildHasher;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::cboe::Level;
 
-/// The table is split so that no growth of it holds the feed up for long.
-const SHARDS: usize = 64;
-const FIRST_SHARD_CAPACITY: usize = 256;
+const FIRST_CAPACITY: usize = 1 << 14;
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(super) struct Resting {
@@ -32,24 +31,20 @@ impl Resting {
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct Orders(Box<[FxHashMap<OrderId, Resting>; SHARDS]>);
+pub(super) struct Orders {
+    pub by_id: Table<OrderId, Resting, FxBuildHasher>,
+}
 
 impl Default for Orders {
     fn default() -> Self {
-        let shard = |_| FxHashMap::with_capacity_and_hasher(FIRST_SHARD_CAPACITY, <_>::default());
-        Self(Box::new(std::array::from_fn(shard)))
+        Self { by_id: Table::with_capacity(FIRST_CAPACITY) }
     }
 }
 
 impl Orders {
-    #[inline]
-    pub fn shard(&mut self, id: OrderId) -> &mut FxHashMap<OrderId, Resting> {
-        &mut self.0[id.get() as usize % SHARDS]
-    }
-
     /// Oldest first.
     pub fn in_time_order(&self) -> Vec<(&OrderId, &Resting)> {
-        let mut orders: Vec<_> = self.0.iter().flatten().collect();
+        let mut orders: Vec<_> = self.by_id.iter().collect();
         orders.sort_unstable_by_key(|(_, order)| order.arrival);
         orders
     }
@@ -65,7 +60,7 @@ impl<'de> Deserialize<'de> for Orders {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let mut orders = Self::default();
         for (id, order) in Vec::<(OrderId, Resting)>::deserialize(deserializer)? {
-            orders.shard(id).insert(id, order);
+            orders.by_id.insert(id, order);
         }
         Ok(orders)
     }

@@ -42,7 +42,7 @@ impl Projection {
         let (id, resting) = (order.display.on_wire(self.unit), Resting::new(order, self.arrivals));
         self.streams
             .send(Feed::of(book)[0], sink, |offset| add(id, &resting, entry.symbol, offset));
-        self.orders.shard(order.display).insert(order.display, resting);
+        self.orders.by_id.insert(order.display, resting);
         if let Some(ladder) = self.ladder(&resting) {
             ladder.add(&resting);
         }
@@ -57,7 +57,7 @@ impl Projection {
         kept_priority: bool,
         sink: &mut impl Sink,
     ) {
-        let Some(resting) = self.orders.shard(id).get_mut(&id) else { return };
+        let Some(resting) = self.orders.by_id.get_mut(&id) else { return };
         let was = *resting;
         if kept_priority && (price, qty) == (was.price, was.qty) {
             return;
@@ -82,7 +82,7 @@ impl Projection {
 
     #[inline]
     pub(super) fn remove(&mut self, id: OrderId, instrument: Instrument, sink: &mut impl Sink) {
-        let Some(was) = self.orders.shard(id).remove(&id) else { return };
+        let Some(was) = self.orders.by_id.remove(&id) else { return };
         let (pitch, order) = (Feed::of(book_of(instrument))[0], id.on_wire(self.unit));
         self.streams.send(pitch, sink, |offset| Message::Delete { offset, order });
         if let Some(ladder) = self.ladder(&was) {
@@ -93,12 +93,12 @@ impl Projection {
     /// Takes a trade's size off a displayed order, and returns the order as it was.
     #[inline]
     pub(super) fn execute(&mut self, id: OrderId, qty: Qty) -> Option<Resting> {
-        let shard = self.orders.shard(id);
-        let resting = shard.get_mut(&id)?;
+        let orders = &mut self.orders.by_id;
+        let resting = orders.get_mut(&id)?;
         let was = *resting;
         resting.qty = was.qty.less(qty);
         if resting.qty.is_zero() {
-            shard.remove(&id);
+            orders.remove(&id);
         }
         if let Some(ladder) = self.ladder(&was) {
             ladder.take(&was, qty.min(was.qty));

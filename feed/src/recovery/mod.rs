@@ -166,4 +166,9 @@ impl Stage for Relay {
         }
         Ok(work + self.sender.flush()?)
     }
+
+    fn can_wait(&self) -> bool {
+        let is_asked_of = self.proxy.is_some() || !self.spun_feeds.is_empty();
+        !is_asked_of && !self.notes.is_pressed() && self.laps.iter().all(|lap| lap.after.is_none())
+    }
 }

@@ -162,6 +162,7 @@ impl Pen for Writable {
         unsafe {
             std::ptr::copy_nonoverlapping(bytes.as_ptr(), self.0.base.add(offset), bytes.len())
         };
+        legwork_pin::prefetch_for_write(self.0.base.wrapping_add(offset), bytes.len());
     }
 }
 

@@ -19,6 +19,7 @@ use crate::io::ConnId;
 
 /// The most that one job reads.
 pub(crate) const CHUNK_BYTES: usize = 128 << 10;
+const LINES_PER_POLL: usize = 32;
 const RECORDS_PER_POLL: usize = 8192;
 
 /// Part of a replay.
@@ -48,7 +49,8 @@ pub(crate) enum Outcome {
 pub(crate) enum Happening {
     LoggedIn(LoginName, IpAddr),
     LoggedOut(LoginName, Text<60>),
-    Refused(IpAddr, LoginStatus),
+    /// Only a name from the config is told, since any other may be a password in the wrong field.
+    Refused(Option<LoginName>, IpAddr, LoginStatus),
 }
 
 /// The gateway's end of the clerk.
@@ -123,6 +125,8 @@ pub struct Clerk {
     /// Replays that start before the spool does. The refill is for the first.
     uncovered: VecDeque<(ConnId, Fetch)>,
     refill: Option<Refill>,
+    /// In the last poll. The next part of a replay, or the next login, is then likely to follow.
+    has_had_a_job: bool,
 }
 
 impl Clerk {
@@ -146,6 +150,7 @@ impl Clerk {
             passwords,
             uncovered,
             refill,
+            has_had_a_job: false,
         };
         (clerk, Desk { happenings: log, jobs: asks, outcomes: answers, open: 0, capacity })
     }
@@ -204,14 +209,18 @@ impl Clerk {
 impl Stage for Clerk {
     fn poll(&mut self, _now_ns: u64) -> Result<usize, StageError> {
         let mut work = 0;
-        for happening in self.happenings.try_iter().take(32) {
+        for happening in self.happenings.try_iter().take(LINES_PER_POLL) {
             work += 1;
             match happening {
                 Happening::LoggedIn(login, peer) => tracing::info!(%login, %peer, "logged in"),
                 Happening::LoggedOut(login, why) => tracing::info!(%login, %why, "logged out"),
-                Happening::Refused(peer, why) => tracing::warn!(%peer, %why, "login refused"),
+                Happening::Refused(login, peer, why) => {
+                    let login = login.map(tracing::field::display);
+                    tracing::warn!(login, %peer, %why, "login refused");
+                }
             }
         }
+        let logged = work;
         while work < 64
             && let Ok((conn, job)) = self.jobs.try_recv()
         {
@@ -238,7 +247,12 @@ impl Stage for Clerk {
                 self.uncovered.push_front((conn, fetch));
             }
         }
+        self.has_had_a_job = work > logged || logged == LINES_PER_POLL;
         Ok(work)
+    }
+
+    fn can_wait(&self) -> bool {
+        !self.has_had_a_job
     }
 }
 

@@ -11,7 +11,7 @@ use super::door::Caller;
 use super::entry::Then;
 use super::handle::Role;
 use super::sessions::Phase;
-use super::{CancelOrders, Gateway, Login, MAX_MESSAGE_BYTES};
+use super::{CancelOrders, Gateway, Login, LoginName, MAX_MESSAGE_BYTES};
 use crate::boe::code::{LoginStatus, LogoutReason};
 use crate::boe::{DecodeError, Field, Frame, LoginParams, LoginRequest, LoginResponse, Logout};
 use crate::boe::{Message, OrderAck, Text, UnitSequence, UnitSequences};
@@ -169,8 +169,16 @@ impl Gateway {
     }
 
     pub(super) fn refuse(&mut self, conn: ConnId, (status, text): Refusal) {
+        let login = self.login_request(conn).ok().flatten().and_then(|request| {
+            let (username, session_sub_id) =
+                (request.credentials.username, request.credentials.session_sub_id);
+            self.logins
+                .iter()
+                .map(Login::name)
+                .find(|it| *it == LoginName { username, session_sub_id })
+        });
         if let Some(session) = self.sessions.get(conn) {
-            self.desk.log(Happening::Refused(session.peer, status));
+            self.desk.log(Happening::Refused(login, session.peer, status));
         }
         self.handle.0.refused_logins.raise();
         self.sessions.close_with(conn, &LoginResponse { status, text, ..LoginResponse::default() });

@@ -16,7 +16,7 @@ struct Walk {
 
 impl Walk {
     /// Where the next record's header is, and the record's length.
-    #[inline]
+    #[inline(always)]
     fn next(&mut self) -> Option<(u64, usize)> {
         if self.position == self.limit {
             self.limit = self.buffer.cursors[self.ahead].load(Acquire);
@@ -76,6 +76,13 @@ impl Reader {
     pub fn pop(&mut self) {
         self.walk.pop();
         self.walk.buffer.cursors[self.cursor].store(self.walk.position, Release);
+    }
+
+    /// Whether so much is unread that the writer may soon be held up.
+    pub fn is_pressed(&self) -> bool {
+        let Walk { buffer, position, .. } = &self.walk;
+        let unread = buffer.cursors[WRITTEN].load(Relaxed).saturating_sub(*position);
+        unread > buffer.capacity() as u64 / 8
     }
 
     /// A gauge of this reader's backlog.

@@ -113,7 +113,9 @@ impl Slot<'_> {
             if self.start != *position {
                 buffer.write(*position, HEADER_BYTES).copy_from_slice(&SKIP.to_ne_bytes());
             }
-            buffer.write(self.start, HEADER_BYTES).copy_from_slice(&(len as u32).to_ne_bytes());
+            let header = buffer.write(self.start, HEADER_BYTES);
+            header.copy_from_slice(&(len as u32).to_ne_bytes());
+            crate::prefetch_for_write(header.as_ptr(), footprint(len));
         }
         *position = self.start + footprint(len) as u64;
     }

@@ -18,12 +18,10 @@ pub(super) fn wire(wiring: &mut Wiring) -> anyhow::Result<()> {
         wiring.keep::<Ledger>();
         return Ok(());
     }
-    let naps = wiring.host().data_dir.is_some();
     let (desk, stage) = Desk::new(
         wiring.recover()?,
         wiring.inputs("control"),
         wiring.outputs("control"),
-        naps,
         wiring.status().lead(),
     );
     wiring.add("control", Place::background("control"), || Ok(stage));

@@ -1,17 +1,17 @@
 //! OPRA, in both directions.
 
-use std::io::{Read, Write};
 use std::net::{TcpListener, UdpSocket};
 
 use legwork_core::{Price, Qty, Time};
 use legwork_feed::cboe::{Message, Status};
-use legwork_feed::opra::{self, AwayMarket, Block, BlockBuilder, Body, Contract, Interface};
+use legwork_feed::opra::{AwayMarket, Body, Contract};
 use legwork_feed::{Feed, Text};
 use legwork_journal::{Folder, Replayed};
 use legwork_net::boe::NewOrder;
 
 use super::{Listeners, member};
-use crate::harness::{PATIENCE, Venue, wait_for};
+use crate::harness::{Venue, wait_for};
+use crate::opra_input::listen_until;
 
 const AWAY: &str = "away.lines = [{ a = '127.0.0.1:0' }]\n";
 
@@ -106,42 +106,15 @@ fn opra_is_sent_our_best_quote_and_our_trade() {
         .unwrap();
 
     let (mut has_sale, mut bid) = (false, Qty::ZERO);
-    // A venue that gets no answer in time connects again.
-    for stream in listener.incoming().take(20) {
-        let (mut stream, mut received, mut buffer) = (stream.unwrap(), Vec::new(), [0; 1024]);
-        stream.set_read_timeout(Some(PATIENCE)).unwrap();
-        let deadline = std::time::Instant::now() + PATIENCE;
-        while let Ok(len @ 1..) = stream.read(&mut buffer) {
-            assert!(std::time::Instant::now() < deadline, "sale: {has_sale}, bid: {bid}");
-            received.extend(&buffer[..len]);
-            while let Some((block, rest)) = Block::split(Interface::Input, &received).unwrap() {
-                for message in block.messages().map(Result::unwrap) {
-                    assert_eq!(message.participant, b'E');
-                    match message.body {
-                        Body::SequenceInquiry => _ = stream.write_all(&nothing_received_yet()),
-                        Body::Quote(quote) => bid = quote.bid.qty,
-                        Body::Sale { contract, qty, price, .. } => {
-                            assert_eq!(
-                                (contract.root, qty, price.in_cents()),
-                                (Text::new("XYZ"), Qty(4), 105)
-                            );
-                            has_sale = true;
-                        }
-                        _ => {}
-                    }
-                }
-                received = rest.to_vec();
+    listen_until(&listener, |body| {
+        match *body {
+            Body::Sale { contract, qty, price, .. } => {
+                assert_eq!((contract.root, qty, price.in_cents()), (Text::new("XYZ"), Qty(4), 105));
+                has_sale = true;
             }
-            if has_sale && bid == Qty(6) {
-                return;
-            }
+            Body::Quote(quote) => bid = quote.bid.qty,
+            _ => {}
         }
-    }
-    panic!("the venue kept hanging up");
-}
-
-fn nothing_received_yet() -> Vec<u8> {
-    let (mut block, body) = (BlockBuilder::new(Interface::Input), Body::SequenceStatus(0));
-    assert!(block.push(&opra::Message { participant: b'O', body }.encode(Interface::Input)));
-    block.finish(0, Time(0)).to_vec()
+        has_sale && bid == Qty(6)
+    });
 }

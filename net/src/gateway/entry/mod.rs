@@ -14,9 +14,9 @@ pub(super) mod values;
 
 use std::collections::{BTreeSet, VecDeque};
 
-use hashbrown::HashMap;
+use hashbrown::DefaultHashBuilder;
 use legwork_core::{Command, Efid, MassCancel, OrderId, PortId, Reason, RiskOwner};
-use legwork_pin::Writer;
+use legwork_pin::{Table, Writer};
 
 use super::note::{PortFacts, Subject};
 use super::{CancelOrders, LoginName, PortKind, Projection, Roster, Settings};
@@ -78,7 +78,7 @@ pub(super) struct Entry {
     numbers: Vec<u16>,
     efids: BTreeSet<Efid>,
     /// Names that the projections do not know yet.
-    under_way: HashMap<(u16, ClOrdId), Target>,
+    under_way: Table<(u16, ClOrdId), Target, DefaultHashBuilder>,
     awaited: VecDeque<Awaited>,
     /// Tickets are times, so those of different runs and nodes differ.
     tickets: std::ops::Range<u64>,
@@ -101,7 +101,7 @@ impl Entry {
             ports,
             numbers,
             efids: settings.logins.iter().flat_map(|login| login.efids()).collect(),
-            under_way: HashMap::with_capacity(2 * MAX_UNDER_WAY),
+            under_way: Table::with_capacity(2 * MAX_UNDER_WAY),
             awaited: VecDeque::with_capacity(MAX_UNDER_WAY),
             tickets: 0..0,
         }
@@ -158,7 +158,7 @@ impl Entry {
     /// Whether another message may be taken now.
     #[inline]
     pub fn has_room(&mut self) -> bool {
-        self.under_way.len() + self.awaited.len() < MAX_UNDER_WAY && self.units.have_room()
+        self.under_way.count() + self.awaited.len() < MAX_UNDER_WAY && self.units.have_room()
     }
 
     /// Whether every input has reached its ring.
@@ -380,7 +380,7 @@ impl Entry {
 
     /// What was sent may never come back, since this node has lost the lead.
     pub fn forget_all_under_way(&mut self) {
-        self.under_way.clear();
+        self.under_way = Table::with_capacity(2 * MAX_UNDER_WAY);
         self.awaited.clear();
         self.units.forget_overflow();
     }

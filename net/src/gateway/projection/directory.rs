@@ -41,11 +41,11 @@ pub(crate) struct Directory {
     /// Series that take orders.
     open: u32,
     #[serde(skip)]
-    series_by_symbol: Index,
+    series_by_symbol: Index<Symbol>,
     #[serde(skip)]
-    series_by_contract: Index,
+    series_by_contract: Index<Contract>,
     #[serde(skip)]
-    strategies_by_symbol: Index,
+    strategies_by_symbol: Index<Symbol>,
 }
 
 fn place<T>(list: &mut Vec<Option<T>>, at: u32) -> &mut Option<T> {
@@ -54,8 +54,8 @@ fn place<T>(list: &mut Vec<Option<T>>, at: u32) -> &mut Option<T> {
 }
 
 #[inline]
-fn key<T, K>(list: &[Option<T>], read: impl Fn(&T) -> K) -> impl Fn(u32) -> Option<K> {
-    move |at| list[at as usize].as_ref().map(&read)
+fn key<T, K>(list: &[Option<T>], read: impl Fn(&T) -> K) -> impl Fn(u32) -> K {
+    move |at| read(list[at as usize].as_ref().expect("an indexed row is in use"))
 }
 
 impl Directory {
@@ -65,15 +65,15 @@ impl Directory {
     }
 
     fn index_series(&mut self, at: u32) {
-        if self.series[at as usize].is_some() {
-            self.series_by_symbol.insert(at, key(&self.series, |series| series.symbol));
-            self.series_by_contract.insert(at, key(&self.series, |series| series.contract));
+        if let Some(series) = &self.series[at as usize] {
+            self.series_by_symbol.insert(at, series.symbol);
+            self.series_by_contract.insert(at, series.contract);
         }
     }
 
     fn index_strategy(&mut self, at: u32) {
-        if self.strategies[at as usize].is_some() {
-            self.strategies_by_symbol.insert(at, key(&self.strategies, |strategy| strategy.symbol));
+        if let Some(strategy) = &self.strategies[at as usize] {
+            self.strategies_by_symbol.insert(at, strategy.symbol);
         }
     }
 
@@ -112,14 +112,14 @@ impl Directory {
         match instrument {
             Instrument::Series(SeriesId(at)) => {
                 if let Some(series) = place(&mut self.series, at).take() {
-                    self.series_by_symbol.remove(at, Some(series.symbol));
-                    self.series_by_contract.remove(at, Some(series.contract));
+                    self.series_by_symbol.remove(at);
+                    self.series_by_contract.remove(at);
                     self.open -= u32::from(!series.is_closed);
                 }
             }
             Instrument::Strategy(StrategyId(at)) => {
-                if let Some(strategy) = place(&mut self.strategies, at).take() {
-                    self.strategies_by_symbol.remove(at, Some(strategy.symbol));
+                if place(&mut self.strategies, at).take().is_some() {
+                    self.strategies_by_symbol.remove(at);
                 }
             }
         }
@@ -160,18 +160,16 @@ impl Directory {
 
     #[inline]
     pub fn by_symbol(&self, symbol: Symbol) -> Option<Listing<'_>> {
-        let series =
-            self.series_by_symbol.find(Some(symbol), key(&self.series, |series| series.symbol));
+        let series = self.series_by_symbol.find(symbol, key(&self.series, |series| series.symbol));
         self.get(series.map(|at| SeriesId(at).into()).or_else(|| {
             let symbol_of = key(&self.strategies, |strategy| strategy.symbol);
-            self.strategies_by_symbol.find(Some(symbol), symbol_of).map(|at| StrategyId(at).into())
+            self.strategies_by_symbol.find(symbol, symbol_of).map(|at| StrategyId(at).into())
         })?)
     }
 
     pub fn by_contract(&self, contract: &Contract) -> Option<Listing<'_>> {
-        let at = self
-            .series_by_contract
-            .find(Some(*contract), key(&self.series, |series| series.contract))?;
+        let at =
+            self.series_by_contract.find(*contract, key(&self.series, |series| series.contract))?;
         self.get(SeriesId(at).into())
     }
 

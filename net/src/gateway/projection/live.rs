@@ -77,9 +77,9 @@ pub(super) struct Orders {
     rows: Rows<Order>,
     echoes: Blobs,
     #[serde(skip)]
-    by_id: Index,
+    by_id: Index<OrderId>,
     #[serde(skip)]
-    by_name: Index,
+    by_name: Index<(u16, ClOrdId)>,
     #[serde(skip)]
     scratch: Vec<u8>,
 }
@@ -88,14 +88,14 @@ impl Orders {
     pub fn reserve(&mut self, capacity: usize) {
         self.rows.reserve(capacity);
         self.echoes.reserve(capacity);
-        self.by_id.reserve(capacity, |at| self.rows[at].id);
-        self.by_name.reserve(capacity, |at| (self.rows[at].port, self.rows[at].name));
+        self.by_id.reserve(capacity);
+        self.by_name.reserve(capacity);
     }
 
     pub fn rebuild_indexes(&mut self) {
-        for (at, _) in self.rows.iter() {
-            self.by_id.insert(at, |at| self.rows[at].id);
-            self.by_name.insert(at, |at| (self.rows[at].port, self.rows[at].name));
+        for (at, order) in self.rows.iter() {
+            self.by_id.insert(at, order.id);
+            self.by_name.insert(at, (order.port, order.name));
         }
     }
 
@@ -103,8 +103,8 @@ impl Orders {
     pub fn add(&mut self, mut order: Order, echo: &Fields) -> u32 {
         order.echo = self.store(echo);
         let at = self.rows.add(order);
-        self.by_id.insert(at, |at| self.rows[at].id);
-        self.by_name.insert(at, |at| (self.rows[at].port, self.rows[at].name));
+        self.by_id.insert(at, order.id);
+        self.by_name.insert(at, (order.port, order.name));
         at
     }
 
@@ -118,15 +118,16 @@ impl Orders {
     #[inline]
     pub fn remove(&mut self, at: u32) {
         let order = self.rows.remove(at);
-        self.by_id.remove(at, order.id);
-        self.by_name.remove(at, (order.port, order.name));
+        self.by_id.remove(at);
+        self.by_name.remove(at);
         self.echoes.remove(order.echo);
     }
 
     pub fn rename(&mut self, at: u32, name: ClOrdId) {
         let order = &mut self.rows[at];
-        self.by_name.remove(at, (order.port, std::mem::replace(&mut order.name, name)));
-        self.by_name.insert(at, |at| (self.rows[at].port, self.rows[at].name));
+        order.name = name;
+        self.by_name.remove(at);
+        self.by_name.insert(at, (order.port, order.name));
     }
 
     #[inline]
@@ -191,17 +192,17 @@ pub(super) struct Quote {
 pub(super) struct Quotes {
     rows: Rows<Quote>,
     #[serde(skip)]
-    by_id: Index,
+    by_id: Index<OrderId>,
 }
 
 impl Quotes {
     pub fn reserve(&mut self, capacity: usize) {
         self.rows.reserve(capacity);
-        self.by_id.reserve(capacity, |at| self.rows[at].id);
+        self.by_id.reserve(capacity);
     }
 
     pub fn rebuild_index(&mut self) {
-        self.rows.iter().for_each(|(at, _)| self.by_id.insert(at, |at| self.rows[at].id));
+        self.rows.iter().for_each(|(at, quote)| self.by_id.insert(at, quote.id));
     }
 
     #[inline]
@@ -215,7 +216,7 @@ impl Quotes {
             Some(at) => self.rows[at] = quote,
             None => {
                 let at = self.rows.add(quote);
-                self.by_id.insert(at, |at| self.rows[at].id);
+                self.by_id.insert(at, quote.id);
             }
         }
     }
@@ -223,7 +224,7 @@ impl Quotes {
     #[inline]
     pub fn remove(&mut self, id: OrderId) -> Option<Quote> {
         let at = self.by_id.find(id, |at| self.rows[at].id)?;
-        self.by_id.remove(at, id);
+        self.by_id.remove(at);
         Some(self.rows.remove(at))
     }
 }

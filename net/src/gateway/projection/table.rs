@@ -3,8 +3,10 @@
 //! Nothing is ever read in the order of an index, so its random hash keys cannot show in a report.
 
 use std::hash::{BuildHasher, Hash};
+use std::marker::PhantomData;
 
-use hashbrown::{DefaultHashBuilder, HashTable};
+use hashbrown::DefaultHashBuilder;
+use legwork_pin::RowIndex;
 use serde::{Deserialize, Serialize};
 
 /// Rows by number. The last row freed is the first used again, while it is still in the cache.
@@ -64,35 +66,37 @@ impl<T> std::ops::IndexMut<u32> for Rows<T> {
     }
 }
 
-/// Finds rows by a key that they hold themselves: `key_of` reads it.
-#[derive(Default)]
-pub(super) struct Index {
-    rows: HashTable<u32>,
+/// Finds rows by a key that they hold themselves.
+pub(super) struct Index<K> {
+    rows: RowIndex,
     hasher: DefaultHashBuilder,
+    key: PhantomData<K>,
 }
 
-impl Index {
-    pub fn reserve<K: Hash>(&mut self, capacity: usize, key_of: impl Fn(u32) -> K) {
-        let more = capacity.saturating_sub(self.rows.len());
-        self.rows.reserve(more, |at| self.hasher.hash_one(key_of(*at)));
+impl<K> Default for Index<K> {
+    fn default() -> Self {
+        Self { rows: RowIndex::default(), hasher: DefaultHashBuilder::default(), key: PhantomData }
+    }
+}
+
+impl<K: Hash + Eq> Index<K> {
+    pub fn reserve(&mut self, capacity: usize) {
+        self.rows.reserve(capacity);
     }
 
     #[inline]
-    pub fn find<K: Hash + Eq>(&self, key: K, key_of: impl Fn(u32) -> K) -> Option<u32> {
-        self.rows.find(self.hasher.hash_one(&key), |at| key_of(*at) == key).copied()
+    pub fn find(&self, key: K, key_of: impl Fn(u32) -> K) -> Option<u32> {
+        self.rows.find(self.hasher.hash_one(&key), |at| key_of(at) == key)
     }
 
     #[inline]
-    pub fn insert<K: Hash>(&mut self, at: u32, key_of: impl Fn(u32) -> K) {
-        let hash = |at: &u32| self.hasher.hash_one(key_of(*at));
-        self.rows.insert_unique(hash(&at), at, hash);
+    pub fn insert(&mut self, at: u32, key: K) {
+        self.rows.insert(at, self.hasher.hash_one(key));
     }
 
     #[inline]
-    pub fn remove(&mut self, at: u32, key: impl Hash) {
-        if let Ok(entry) = self.rows.find_entry(self.hasher.hash_one(key), |row| *row == at) {
-            entry.remove();
-        }
+    pub fn remove(&mut self, at: u32) {
+        self.rows.remove(at);
     }
 }
 

@@ -125,6 +125,10 @@ impl Stage for Spool {
     fn poll(&mut self, _now_ns: u64) -> Result<usize, StageError> {
         Ok(self.drain(MESSAGES_PER_POLL)?)
     }
+
+    fn can_wait(&self) -> bool {
+        !self.lock().0.is_pressed()
+    }
 }
 
 struct Files {
