@@ -3,7 +3,7 @@
 //! [`Command`]s with timestamps go into an [`Engine`] and [`Event`]s come out. The engine has no
 //! clock, socket, thread or float, and its results depend on nothing but its commands.
 
-#![forbid(unsafe_code)]
+#![deny(unsafe_code)]
 
 mod api;
 mod auction;

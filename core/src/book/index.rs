@@ -8,6 +8,9 @@ use crate::{Instrument, OrderId, Side};
 
 /// A way to find orders, with a chain that runs through them.
 pub(crate) trait Key: Copy + PartialEq {
+    /// Whether the index is often asked for keys that it does not have.
+    const IS_OFTEN_NEW: bool;
+
     fn of(order: &Order) -> Self;
     fn hash(self) -> usize;
     fn next(order: &Order) -> Option<Slot>;
@@ -16,6 +19,8 @@ pub(crate) trait Key: Copy + PartialEq {
 
 /// Senders count their ids up, so the low bits spread them, and recent ones share cache lines.
 impl Key for OrderId {
+    const IS_OFTEN_NEW: bool = true;
+
     #[inline(always)]
     fn of(order: &Order) -> Self {
         order.id
@@ -44,6 +49,8 @@ pub(crate) struct QuoteKey {
 
 /// One account's quotes in neighbouring series are neighbours here too.
 impl Key for QuoteKey {
+    const IS_OFTEN_NEW: bool = false;
+
     #[inline(always)]
     fn of(order: &Order) -> Self {
         Self { account: order.account, instrument: order.instrument, side: order.side }
@@ -71,6 +78,9 @@ impl Key for QuoteKey {
 /// only as large as the book has been, so a small book stays in cache.
 pub(crate) struct Index<K> {
     buckets: Vec<Option<Slot>>,
+    /// For each bucket, the [`mark`]s of its keys since it was last empty. They take a quarter of the
+    /// cache that the buckets do, and tell most new keys without a look at a bucket or an order.
+    marks: Vec<u8>,
     /// One less than the power of two that covers the buckets.
     mask: usize,
     len: usize,
@@ -82,13 +92,19 @@ const FIRST_BUCKETS: usize = 1 << 14;
 /// Each order met in a chain is a cache miss, so a table that fits in cache anyway is kept sparse.
 #[inline(always)]
 fn buckets_for(orders: usize) -> usize {
-    (orders * 2).max((orders * 8).min(1 << 18))
+    (orders * 2).max((orders * 4).min(1 << 17))
+}
+
+#[inline(always)]
+fn mark(key: impl Key) -> u8 {
+    1 << ((key.hash() as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 61)
 }
 
 impl<K: Key> Index<K> {
     pub fn new() -> Self {
         Self {
             buckets: vec![None; FIRST_BUCKETS],
+            marks: vec![0; if K::IS_OFTEN_NEW { FIRST_BUCKETS } else { 0 }],
             mask: FIRST_BUCKETS - 1,
             len: 0,
             key: PhantomData,
@@ -97,6 +113,9 @@ impl<K: Key> Index<K> {
 
     pub fn reserve_total(&mut self, orders: usize) {
         self.buckets.reserve_exact(buckets_for(orders).saturating_sub(self.buckets.len()));
+        if K::IS_OFTEN_NEW {
+            self.marks.reserve_exact(self.buckets.capacity() - self.marks.len());
+        }
     }
 
     #[inline(always)]
@@ -121,6 +140,13 @@ impl<K: Key> Index<K> {
         Some(slot)
     }
 
+    /// As [`find`](Self::find), for a key that is not expected.
+    #[inline(always)]
+    pub fn has(&self, orders: &Slab<Order>, key: K) -> bool {
+        let may_have = !K::IS_OFTEN_NEW || self.marks[self.bucket(key)] & mark(key) != 0;
+        may_have && self.find(orders, key).is_some()
+    }
+
     #[inline(always)]
     pub fn insert(&mut self, orders: &mut Slab<Order>, slot: Slot) {
         self.len += 1;
@@ -134,7 +160,14 @@ impl<K: Key> Index<K> {
     fn chain(&mut self, orders: &mut Slab<Order>, slot: Slot) {
         let order = &mut orders[slot];
         let bucket = self.bucket(K::of(order));
-        *K::next_mut(order) = self.buckets[bucket].replace(slot);
+        let mut first = &self.buckets[bucket];
+        if K::IS_OFTEN_NEW {
+            // Reading an empty bucket would wait for memory, and writing it does not.
+            first = std::hint::select_unpredictable(self.marks[bucket] == 0, &None, first);
+            self.marks[bucket] |= mark(K::of(order));
+        }
+        *K::next_mut(order) = *first;
+        self.buckets[bucket] = Some(slot);
     }
 
     #[inline(never)]
@@ -142,7 +175,12 @@ impl<K: Key> Index<K> {
         let new = self.buckets.len();
         self.buckets.push(None);
         self.mask = self.buckets.len().next_power_of_two() - 1;
-        let mut next = self.buckets[new & self.mask >> 1].take();
+        let old = new & self.mask >> 1;
+        if K::IS_OFTEN_NEW {
+            self.marks.push(0);
+            self.marks[old] = 0;
+        }
+        let mut next = self.buckets[old].take();
         while let Some(slot) = next {
             next = K::next(&orders[slot]);
             self.chain(orders, slot);
@@ -159,5 +197,8 @@ impl<K: Key> Index<K> {
             link = K::next_mut(&mut orders[before]);
         }
         *link = after;
+        if K::IS_OFTEN_NEW {
+            self.marks[bucket] *= u8::from(self.buckets[bucket].is_some());
+        }
     }
 }

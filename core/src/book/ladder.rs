@@ -91,6 +91,10 @@ impl Levels {
         let key = key(side, price);
         if let Some(id) = ladder.best {
             let best = &self.slab[id];
+            // The trie finds the best level too, which spares a branch that is hard to predict.
+            if let Some(root) = ladder.trie.filter(|_| best.leaf.is_some() & (key >= best.key)) {
+                return self.in_trie(root, id, price, key);
+            }
             match (key.cmp(&best.key), ladder.trie) {
                 (Ordering::Equal, _) => return id,
                 (Ordering::Greater, Some(root)) => return self.in_trie(root, id, price, key),

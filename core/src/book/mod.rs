@@ -8,6 +8,7 @@ mod slab;
 mod trie;
 mod warm;
 
+use std::hint::select_unpredictable;
 use std::ops::{Index, IndexMut};
 
 pub(crate) use allocate::{Allocator, Part, Share};
@@ -80,6 +81,11 @@ impl Books {
     #[inline(always)]
     pub fn find(&self, id: OrderId) -> Option<Slot> {
         self.by_id.find(&self.orders, id)
+    }
+
+    #[inline(always)]
+    pub fn has(&self, id: OrderId) -> bool {
+        self.by_id.has(&self.orders, id)
     }
 
     #[inline(always)]
@@ -158,18 +164,18 @@ impl Books {
         if ahead.is_none() && behind.is_none() {
             return self.levels.remove(ladder, id);
         }
+        // Whether an order has neighbours is a coin's toss, so this does not branch on it. In place
+        // of one that is missing, the order is given the link that it has already.
         let level = &mut self.levels[id];
-        if level.last_customer == Some(slot) {
-            level.last_customer = ahead;
+        for (end, neighbour) in [
+            (&mut level.first, behind),
+            (&mut level.last, ahead),
+            (&mut level.last_customer, ahead),
+        ] {
+            *end = select_unpredictable(*end == Some(slot), neighbour, *end);
         }
-        match ahead {
-            Some(ahead) => C::link(self, ahead).behind = behind,
-            None => level.first = behind,
-        }
-        match behind {
-            Some(behind) => C::link(self, behind).ahead = ahead,
-            None => self.levels[id].last = ahead,
-        }
+        C::link(self, slot.unless(ahead)).behind = behind;
+        C::link(self, slot.unless(behind)).ahead = ahead;
     }
 
     /// The ladder's levels, best first, with their prices.

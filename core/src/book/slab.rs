@@ -1,4 +1,9 @@
 //! An array of values, linked by 32-bit indices.
+//!
+//! This is the engine's only unsafe code. Reading a slab without checking the index makes an order
+//! about a tenth faster. Builds with debug assertions, which the tests and fuzzers use, still check.
+
+#![expect(unsafe_code, reason = "a benchmark pays for it")]
 
 use std::fmt;
 use std::marker::PhantomData;
@@ -9,10 +14,16 @@ use std::ops::{Index, IndexMut};
 pub(crate) struct Idx<T>(NonZeroU32, PhantomData<fn() -> T>);
 
 impl<T> Idx<T> {
-    /// The same position in a slab of another type.
+    /// For a field that holds indices of several types. Cast one back to its own before any use.
     #[inline(always)]
-    pub fn cast<U>(self) -> Idx<U> {
+    pub(super) fn cast<U>(self) -> Idx<U> {
         Idx(self.0, PhantomData)
+    }
+
+    /// `other` if there is one, and else this, without a branch.
+    #[inline(always)]
+    pub fn unless(self, other: Option<Self>) -> Self {
+        std::hint::select_unpredictable(other.is_some(), other, Some(self)).unwrap_or(self)
     }
 
     #[inline(always)]
@@ -103,13 +114,18 @@ impl<T> Index<Idx<T>> for Slab<T> {
     type Output = T;
     #[inline(always)]
     fn index(&self, idx: Idx<T>) -> &T {
-        &self.values[idx.position()]
+        debug_assert!(idx.position() < self.values.len());
+        // SAFETY: only `grow` makes an index, and a slab never shrinks. An engine has one slab of
+        // each type, and no index leaves the engine or is stored in a snapshot.
+        unsafe { self.values.get_unchecked(idx.position()) }
     }
 }
 
 impl<T> IndexMut<Idx<T>> for Slab<T> {
     #[inline(always)]
     fn index_mut(&mut self, idx: Idx<T>) -> &mut T {
-        &mut self.values[idx.position()]
+        debug_assert!(idx.position() < self.values.len());
+        // SAFETY: as for `index`.
+        unsafe { self.values.get_unchecked_mut(idx.position()) }
     }
 }

@@ -23,7 +23,7 @@ impl Engine {
 
     #[inline(always)]
     pub(crate) fn check_id(&self, id: OrderId) -> Result<(), Reason> {
-        ensure(id < OrderId::FIRST_DISPLAY && self.books.find(id).is_none(), Reason::DuplicateId)?;
+        ensure(id < OrderId::FIRST_DISPLAY && !self.books.has(id), Reason::DuplicateId)?;
         ensure(self.books.order_count() < self.limits.orders as usize, Reason::BookFull)
     }
 

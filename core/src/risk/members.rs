@@ -158,13 +158,10 @@ impl Members {
         self.ports[usize::from(order.sender.port.0)].open_orders -=
             u32::from(order.origin != Origin::Quote);
         let (older, newer) = (order.older, order.newer);
-        match newer {
-            Some(newer) => books[newer].older = older,
-            None => self.accounts[order.account.0 as usize].newest = older,
-        }
-        if let Some(older) = older {
-            books[older].newer = newer;
-        }
+        let newest = &mut self.accounts[order.account.0 as usize].newest;
+        *newest = std::hint::select_unpredictable(newer.is_none(), older, *newest);
+        books[slot.unless(newer)].older = older;
+        books[slot.unless(older)].newer = newer;
     }
 }
 
