@@ -118,3 +118,31 @@ fn five_nodes_trade_on_without_two() {
     dead.into_iter().for_each(|node| cluster.start(node));
     load.finish(&mut cluster);
 }
+
+#[test]
+fn with_a_thread_for_each_stage_a_killed_leader_loses_no_order() {
+    let config = "threads.layout = 'dedicated'\nthreads.pin = false";
+    let mut cluster = Cluster::on_loopback(3, config).started();
+    assert!(cluster.node(1).said().contains("cluster on any core"));
+    let load = Load::start(&cluster);
+    kill_the_leader_and_let_it_rejoin(&mut cluster, &load);
+    let metrics = harness::text(&cluster.ctl(load.leader(), "metrics").stdout);
+    for name in ["leads", "term", "committed", "applied{node=\"3\"}"] {
+        assert!(metrics.contains(&format!("\nlegwork_cluster_{name} ")), "{metrics}");
+    }
+    load.finish(&mut cluster);
+}
+
+#[test]
+fn the_demo_shows_a_failover_and_the_benchmark_times_one() {
+    let succeed = |words: &str| {
+        let output = harness::run(&Vec::from_iter(words.split(' ')));
+        assert!(output.status.success(), "{}", harness::text(&output.stderr));
+        harness::text(&output.stdout)
+    };
+    let shown = succeed("demo --cluster --seconds 2");
+    assert!(shown.contains("The member has moved by itself"), "{shown}");
+    let timed = succeed("bench --cluster --rounds 1 --round-ms 20 --json");
+    let figures: serde_json::Value = serde_json::from_str(&timed).unwrap();
+    assert!(figures["failover_max_ns"].as_u64().unwrap() > 0, "{figures}");
+}

@@ -167,6 +167,10 @@ impl Preparer {
 }
 
 impl Stage for Preparer {
+    fn takes_long_turns(&self) -> bool {
+        true
+    }
+
     fn poll(&mut self, now_ns: u64) -> std::result::Result<usize, StageError> {
         Ok(self.keep_ahead(now_ns))
     }

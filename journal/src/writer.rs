@@ -141,6 +141,7 @@ impl Writer {
     #[cold]
     fn turn_segment(&mut self) -> Result<bool> {
         let Ok(spare) = self.spares.try_recv() else {
+            legwork_pin::end_naps();
             return self.progress.check_preparation().map(|()| false);
         };
         // If the preparer is gone, the segment is unmapped here instead.

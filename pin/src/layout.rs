@@ -47,6 +47,14 @@ impl Default for ThreadSettings {
     }
 }
 
+impl ThreadSettings {
+    /// Finds what would be wrong on any host, if these are the groups of the hot path's stages.
+    pub fn check(&self, groups: &[&str]) -> Result<(), LayoutError> {
+        let has_cores = self.layout == Layout::Auto && !self.cores.is_empty();
+        check(self, groups, self.layout == Layout::Dedicated || has_cores)
+    }
+}
+
 /// Where a stage runs.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]

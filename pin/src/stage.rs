@@ -2,7 +2,7 @@
 
 use std::error::Error;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Acquire, Ordering::Release};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Acquire, Ordering::Release};
 
 use crossbeam_utils::CachePadded;
 
@@ -30,6 +30,11 @@ pub trait Stage {
     /// Whether its work, as things stand, can wait for some tens of milliseconds. A sleeping thread
     /// whose stages all say so works in batches, and seldom takes a core or a cache line from anyone.
     fn can_wait(&self) -> bool {
+        false
+    }
+
+    /// Whether one poll may take seconds, as when it reads a snapshot. Only for a background stage.
+    fn takes_long_turns(&self) -> bool {
         false
     }
 
@@ -69,6 +74,7 @@ pub struct Progress {
 #[derive(Debug, Default)]
 struct Counters {
     turns: AtomicU64,
+    has_long_turns: AtomicBool,
     work: AtomicU64,
     busy_ns: AtomicU64,
     /// Polls that did work: under [`SHORTEST_POLL_NS`], under twice that, and so on.
@@ -93,6 +99,11 @@ impl Progress {
         self.counters.turns.load(Acquire)
     }
 
+    /// Whether a stage on its thread [takes long turns](Stage::takes_long_turns).
+    pub fn has_long_turns(&self) -> bool {
+        self.counters.has_long_turns.load(Acquire)
+    }
+
     /// The sum of the work counts that the stage has returned.
     pub fn work(&self) -> u64 {
         self.counters.work.load(Acquire)
@@ -111,6 +122,10 @@ impl Progress {
     }
 
     // Only the stage's own thread writes, so a load and a store do without a locked instruction.
+
+    pub(crate) fn expect_long_turns(&self) {
+        self.counters.has_long_turns.store(true, Release);
+    }
 
     pub(crate) fn count_turn(&self) {
         self.counters.turns.store(self.turns() + 1, Release);

@@ -120,10 +120,17 @@ pub struct Table<K, V, S> {
 impl<K: Hash + Eq, V, S: BuildHasher + Default> Table<K, V, S> {
     /// A table that allocates nothing until it holds more than `capacity` entries.
     pub fn with_capacity(capacity: usize) -> Self {
-        let (rows, free) = (Vec::with_capacity(capacity), Vec::with_capacity(capacity));
-        let mut index = RowIndex::default();
-        index.reserve(capacity);
-        Self { rows, free, index, hasher: S::default() }
+        let (rows, free, index, hasher) = Default::default();
+        let mut table = Self { rows, free, index, hasher };
+        table.reserve(capacity);
+        table
+    }
+
+    /// Makes room for `capacity` entries in all.
+    pub fn reserve(&mut self, capacity: usize) {
+        self.rows.reserve(capacity.saturating_sub(self.rows.len()));
+        self.free.reserve(capacity.saturating_sub(self.free.len()));
+        self.index.reserve(capacity);
     }
 
     /// The number of entries.

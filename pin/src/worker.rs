@@ -86,6 +86,9 @@ pub(crate) struct Worker {
 
 impl Worker {
     pub fn run(mut self, idle: Idle) -> Result<(), RunError> {
+        if self.entries.iter().any(|entry| entry.stage.takes_long_turns()) {
+            self.entries.iter().for_each(|entry| entry.progress.expect_long_turns());
+        }
         let mut idler = Idler::new(Idle::Sleep);
         while self.phase.get() == Phase::Starting {
             idler.after(0);
@@ -95,7 +98,7 @@ impl Worker {
         while self.phase.get() == Phase::Running {
             let work = self.turn()?;
             if idle == Idle::Sleep && self.has_leisure(&mut hurried_at) {
-                std::thread::park_timeout(NAP);
+                crate::nap::nap(NAP);
                 // What has piled up in one nap shows whether there is time for another.
                 self.has_leisure(&mut hurried_at);
             } else {

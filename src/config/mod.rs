@@ -104,6 +104,21 @@ impl Config {
         self.feeds.validate(self.matching.units())?;
         self.away.validate()?;
         self.drop_copy.validate(&self.boe.logins)?;
-        Ok(())
+        let groups = self.hot_groups();
+        self.threads.check(&Vec::from_iter(groups.iter().map(String::as_str))).context("[threads]")
+    }
+
+    /// The names that `threads.cores` may use.
+    fn hot_groups(&self) -> Vec<String> {
+        let mut groups = vec!["gateway".to_owned(), "timer".to_owned()];
+        groups.extend((!self.feeds.is_off()).then(|| "feed".to_owned()));
+        groups.extend(self.cluster.is_some().then(|| "cluster".to_owned()));
+        for stage in ["matcher", "journal"] {
+            match self.matching.units() {
+                1 => groups.push(stage.to_owned()),
+                units => groups.extend((1..=units).map(|unit| format!("{stage}-{unit}"))),
+            }
+        }
+        groups
     }
 }

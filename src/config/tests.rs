@@ -108,3 +108,12 @@ fn the_manual_has_every_class_setting_and_its_examples_are_valid() {
         Config::parse(example).unwrap();
     }
 }
+
+#[test]
+fn thread_settings_that_no_host_could_meet_are_wrong_before_the_start() {
+    assert!(error("threads.cores.gatway = 2").contains("`cores` names `gatway`"));
+    assert!(error("threads = { layout = 'dedicated', core = 1 }").contains("`core` has no effect"));
+    let two_units = "matching.split-at = ['N']\nthreads.cores";
+    assert!(error(&format!("{two_units}.matcher = 1")).contains("matcher-1, matcher-2"));
+    assert!(Config::parse(&format!("{two_units}.journal-2 = 1")).is_ok());
+}

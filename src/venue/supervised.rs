@@ -48,6 +48,10 @@ impl Stage for Supervised {
         self.is_ready && self.stage.can_wait()
     }
 
+    fn takes_long_turns(&self) -> bool {
+        self.stage.takes_long_turns()
+    }
+
     fn stop(&mut self, now_ns: u64) {
         self.stage.stop(now_ns);
     }

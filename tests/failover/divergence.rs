@@ -1,12 +1,14 @@
 //! Nodes that differ from the others.
 
+use std::time::Duration;
+
 use legwork_cluster::Member;
 use legwork_core::{Command, Engine};
 use legwork_journal::Folder;
 use legwork_journal::replication::Note;
 
 use crate::cluster::Cluster;
-use crate::harness::{text, wait_for};
+use crate::harness::{Venue, text, wait_for};
 use crate::load::{client, node_of};
 use crate::nodes::empty;
 
@@ -62,20 +64,54 @@ fn a_node_whose_state_differs_is_reported_and_never_leads() {
 /// members; and each unit's position and hash.
 type State = ((u16, u64, u8), (u64, u64), (Vec<Member>, Vec<u16>, Vec<u64>), Vec<(u64, u32)>);
 
-#[test]
-fn a_node_that_has_diverged_since_the_last_check_is_found_out_before_it_leads() {
-    // No check comes before the takeover, since nothing trades and no election falls due.
+/// A cluster in which no check comes by itself, since nothing trades and no election falls due. Each
+/// node has saved the last one. Gives its leader too.
+fn at_rest() -> (Cluster, usize) {
     let mut cluster = Cluster::on_loopback(3, "cluster.election-timeout-ms = 2000").started();
     cluster.compare();
-    let old = cluster.report(1)["leader"].as_u64().unwrap() as usize;
-    let (victim, checked) = (old % 3 + 1, cluster.report(old)["states_agree_at"].as_u64().unwrap());
-    let folder = Folder::open(cluster.node(victim).data()).unwrap();
-    let stored = || Note::State.read::<State>(&folder).unwrap().unwrap();
-    wait_for("the check to be saved", || (stored().1.0 >= checked).then_some(()));
-    cluster.node(victim).stop();
-    let mut state = stored();
+    let leader = cluster.report(1)["leader"].as_u64().unwrap() as usize;
+    // The start's inputs are checked within a second.
+    std::thread::sleep(Duration::from_millis(1500));
+    let folders = [1, 2, 3].map(|node| Folder::open(cluster.node(node).data()).unwrap());
+    wait_for("the last check to be saved", || {
+        let checked = cluster.report(leader)["journals_agree_at"].as_u64()?;
+        folders.iter().all(|folder| stored(folder).1.0 == checked).then_some(())
+    });
+    (cluster, leader)
+}
+
+fn stored(folder: &Folder) -> State {
+    Note::State.read(folder).unwrap().unwrap()
+}
+
+fn spoil_journal_hash(node: &Venue) {
+    let folder = Folder::open(node.data()).unwrap();
+    let mut state = stored(&folder);
     state.3[0].1 ^= 1;
     Note::State.write(&folder, &state).unwrap();
+}
+
+#[test]
+fn two_nodes_that_differ_give_no_copy_that_would_settle_their_dispute() {
+    let (mut cluster, _) = at_rest();
+    (1..=3).for_each(|node| cluster.node(node).kill());
+    spoil_journal_hash(cluster.node(1));
+    empty(cluster.node(3));
+    [1, 2].into_iter().for_each(|node| cluster.spawn(node));
+    let said = |cluster: &mut Cluster| cluster.node(1).said() + &cluster.node(2).said();
+    wait_for("the dispute", || said(&mut cluster).contains("journals differ").then_some(()));
+    cluster.spawn(3);
+    wait_for("a refusal", || cluster.node(3).said().contains("gives no copy").then_some(()));
+    let said = said(&mut cluster);
+    assert!(!said.contains("this node leads") && !said.contains("never leads"), "{said}");
+}
+
+#[test]
+fn a_node_that_has_diverged_since_the_last_check_is_found_out_before_it_leads() {
+    let (mut cluster, old) = at_rest();
+    let victim = old % 3 + 1;
+    cluster.node(victim).stop();
+    spoil_journal_hash(cluster.node(victim));
     cluster.spawn(victim);
 
     wait_for("the node to be found out", || {

@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::SeqCst;
 
 use legwork_core::Qty;
 use legwork_feed::opra::Body;
-use legwork_net::boe::{NewOrder, OrderCancelled, OrderExecution};
+use legwork_net::boe::{LoginResponse, NewOrder, OrderCancelled, OrderExecution};
 
 use crate::away_exchange::{AwayExchange, wait_until_it_routes};
 use crate::cluster::Cluster;
@@ -28,6 +28,7 @@ fn fail_over(cluster: &mut Cluster, member: &mut Member, meanwhile: impl FnOnce(
     meanwhile();
     member.0.disconnect();
     member.0.connect().unwrap();
+    member.expect::<LoginResponse>();
 }
 
 #[test]

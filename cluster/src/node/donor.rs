@@ -34,6 +34,8 @@ impl Node {
             ))
         } else if !is_amnesiac || self.mesh.standing.condition == Condition::Founder {
             Ok(0)
+        } else if self.reign.is_some() && !self.handle.caught_up.is_held() {
+            Err("no majority has yet borne out its journals".to_owned())
         } else {
             self.propose_check(false).ok_or_else(|| "it does not lead".to_owned())
         };
@@ -51,6 +53,10 @@ impl Node {
             let Some(unsent) = self.mesh.unsent(copy.conn) else { continue };
             let is_due = self.checkpoint.index >= copy.after;
             let message = match is_due {
+                // The copy would count as a second witness of what may be a fault.
+                _ if self.is_contradicted() => {
+                    Some(Message::NoCopy("another node's journals differ from its own".to_owned()))
+                }
                 false if self.reign.is_none() => {
                     Some(Message::NoCopy("it no longer leads".to_owned()))
                 }

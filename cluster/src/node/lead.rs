@@ -78,13 +78,10 @@ impl Node {
     /// journals as it has. If a majority has others, the fault is its own.
     fn is_borne_out(&mut self) -> bool {
         let (index, ours) = (self.checkpoint.index, self.checkpoint.hashes());
-        let peers = self.mesh.others().filter_map(|node| self.mesh.peer(node));
-        let peers = peers.filter(|peer| peer.condition.runs_raft() && peer.checkpoint == index);
-        let found = peers.map(|peer| &peer.hashes).chain([&ours]);
-        let found: Vec<_> = found.collect();
+        let found: Vec<_> = self.others_hashes().chain([&ours]).collect();
         let Some(&agreed) = majority(&found, self.membership.members.len()) else {
-            if let Some(reign) = &mut self.reign
-                && found.iter().any(|hashes| **hashes != ours)
+            if self.is_contradicted()
+                && let Some(reign) = &mut self.reign
                 && !std::mem::replace(&mut reign.is_disputed, true)
             {
                 tracing::error!(
@@ -94,8 +91,22 @@ impl Node {
             }
             return false;
         };
-        self.comparer.leaders(Probe { index, of_state: false }, agreed.clone());
-        *agreed == ours
+        let (is_ours, agreed) = (*agreed == ours, agreed.clone());
+        self.comparer.leaders(Probe { index, of_state: false }, agreed);
+        is_ours
+    }
+
+    /// The journal hashes of the other nodes that are at this node's checkpoint.
+    fn others_hashes(&self) -> impl Iterator<Item = &Vec<u64>> {
+        let peers = self.mesh.others().filter_map(|node| self.mesh.peer(node));
+        peers
+            .filter(|peer| peer.condition.runs_raft() && peer.checkpoint == self.checkpoint.index)
+            .map(|peer| &peer.hashes)
+    }
+
+    pub(super) fn is_contradicted(&self) -> bool {
+        let ours = self.checkpoint.hashes();
+        self.others_hashes().any(|hashes| *hashes != ours)
     }
 
     fn begin_reign(&mut self, term: u64, now_ns: u64) {

@@ -96,11 +96,23 @@ impl Books {
     #[inline(always)]
     pub fn insert(&mut self, order: Order) -> Slot {
         let slot = self.orders.insert(order);
+        self.enter(slot, order.origin);
+        slot
+    }
+
+    /// Takes the first orders of all, without copying them.
+    pub fn adopt(&mut self, orders: Vec<Order>) -> Vec<Slot> {
+        let slots = self.orders.adopt(orders);
+        slots.iter().for_each(|&slot| self.enter(slot, self[slot].origin));
+        slots
+    }
+
+    #[inline(always)]
+    fn enter(&mut self, slot: Slot, origin: Origin) {
         self.by_id.insert(&mut self.orders, slot);
-        if order.origin != Origin::Order {
+        if origin != Origin::Order {
             self.quotes.insert(&mut self.orders, slot);
         }
-        slot
     }
 
     /// Ends an order that is in no queue.

@@ -26,6 +26,13 @@ impl<T> Idx<T> {
         std::hint::select_unpredictable(other.is_some(), other, Some(self)).unwrap_or(self)
     }
 
+    /// Counted from 1.
+    #[inline(always)]
+    fn numbered(number: usize) -> Self {
+        let number = u32::try_from(number).ok().and_then(NonZeroU32::new);
+        Self(number.expect("limits keep a slab within 32 bits"), PhantomData)
+    }
+
     #[inline(always)]
     fn position(self) -> usize {
         self.0.get() as usize - 1
@@ -67,6 +74,14 @@ impl<T> Slab<T> {
         Self { values: Vec::with_capacity(capacity), free: Vec::with_capacity(capacity) }
     }
 
+    /// Moves `values` into a slab that has never held any, and gives their indices in order.
+    pub fn adopt(&mut self, values: Vec<T>) -> Vec<Idx<T>> {
+        assert!(self.values.is_empty());
+        let capacity = std::mem::replace(&mut self.values, values).capacity();
+        self.reserve_total(capacity);
+        (1..=self.values.len()).map(Idx::numbered).collect()
+    }
+
     /// The number of values in use.
     #[inline(always)]
     pub fn len(&self) -> usize {
@@ -95,8 +110,7 @@ impl<T> Slab<T> {
     #[inline(always)]
     fn grow(&mut self, value: T) -> Idx<T> {
         self.values.push(value);
-        let number = u32::try_from(self.values.len()).ok().and_then(NonZeroU32::new);
-        Idx(number.expect("limits keep a slab within 32 bits"), PhantomData)
+        Idx::numbered(self.values.len())
     }
 
     #[inline(always)]
@@ -115,8 +129,8 @@ impl<T> Index<Idx<T>> for Slab<T> {
     #[inline(always)]
     fn index(&self, idx: Idx<T>) -> &T {
         debug_assert!(idx.position() < self.values.len());
-        // SAFETY: only `grow` makes an index, and a slab never shrinks. An engine has one slab of
-        // each type, and no index leaves the engine or is stored in a snapshot.
+        // SAFETY: only `grow` and `adopt` make an index, and a slab never shrinks. An engine has one
+        // slab of each type, and no index leaves the engine or is stored in a snapshot.
         unsafe { self.values.get_unchecked(idx.position()) }
     }
 }

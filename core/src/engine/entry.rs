@@ -68,8 +68,10 @@ impl Engine {
     fn check_on_quoting_port(&mut self, new: &NewOrder) -> Result<Origin, Reason> {
         use crate::Handling::{PostOnly, Route};
         let class = self.market.class_of(new.instrument);
+        // In summer, a trading day that starts at midnight is an hour ahead of standard time.
+        let today = self.today.map_or(0, crate::Date::days_since_1970).max(self.now.day());
         let for_the_day = match new.tif {
-            TimeInForce::Gtd(expiry) => expiry.day() <= self.now.day(),
+            TimeInForce::Gtd(expiry) => expiry.day() <= today,
             tif => tif == TimeInForce::Day,
         };
         let allowed = (for_the_day || class.settings.choices().quoting_port_takes_freely)

@@ -102,17 +102,12 @@ impl<'de> Deserialize<'de> for Engine {
 }
 
 impl Engine {
-    fn restore_orders(&mut self, StoredOrders(mut orders, mut extras): StoredOrders) {
-        let mut slots = Vec::with_capacity(orders.len());
-        while let Some(order) = orders.pop() {
-            let slot = self.books.insert(order);
-            self.members.add_order(&mut self.books, slot);
-            if let Some((_, extra)) = extras.pop_if(|(position, _)| *position == orders.len()) {
-                *self.books.extra_mut(slot) = extra;
-            }
-            slots.push(slot);
+    fn restore_orders(&mut self, StoredOrders(orders, extras): StoredOrders) {
+        let mut slots = self.books.adopt(orders);
+        slots.iter().rev().for_each(|&slot| self.members.add_order(&mut self.books, slot));
+        for (position, extra) in extras {
+            *self.books.extra_mut(slots[position]) = extra;
         }
-        drop(orders);
         self.books.sort_by_time(&mut slots);
         slots.into_iter().for_each(|slot| self.restore_place(slot));
         while self.watches.next_changed(&mut self.market).is_some() {}

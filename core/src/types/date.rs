@@ -51,6 +51,14 @@ impl Date {
     pub const fn day(self) -> u8 {
         (self.0 % 100) as u8
     }
+
+    pub(crate) fn days_since_1970(self) -> u64 {
+        // Years that start in March have their leap day last.
+        let months = u64::from(self.year()) * 12 + u64::from(self.month()) - 3;
+        let (year, month) = (months / 12, months % 12);
+        let leap_days = year / 4 - year / 100 + year / 400;
+        year * 365 + leap_days + (153 * month + 2) / 5 + u64::from(self.day()) - 719_469
+    }
 }
 
 impl fmt::Display for Date {
@@ -80,3 +88,14 @@ impl FromStr for Date {
 }
 
 text_or_raw!([] Date, u32, Date::number, Date::from_number);
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_date_is_one_day_after_the_last() {
+        let dates = (19_700_101..21_010_000).filter_map(Date::from_number);
+        assert!(dates.zip(0..).all(|(date, days)| date.days_since_1970() == days));
+    }
+}

@@ -81,6 +81,11 @@ impl Projection {
         }
     }
 
+    /// Makes room for this many displayed orders, so that its table does not move as it fills.
+    pub fn reserve(&mut self, orders: usize) {
+        self.orders.by_id.reserve(orders);
+    }
+
     /// Follows the unit's next record.
     pub fn apply(&mut self, record: &Record, sink: &mut impl Sink) {
         match record {

@@ -88,6 +88,10 @@ impl Job {
 }
 
 impl Stage for Backfill {
+    fn takes_long_turns(&self) -> bool {
+        true
+    }
+
     fn poll(&mut self, _now_ns: u64) -> Result<usize, StageError> {
         let (wanted, job) = match self.job.take() {
             Some(job) => (job.wanted, Ok(job)),

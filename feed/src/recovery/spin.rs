@@ -222,6 +222,10 @@ impl SpinServer {
 }
 
 impl Stage for SpinServer {
+    fn takes_long_turns(&self) -> bool {
+        true
+    }
+
     fn poll(&mut self, now_ns: u64) -> Result<usize, StageError> {
         let mut events = Vec::new();
         let mut work = self.sessions.poll(now_ns, &mut events)? + self.follow();

@@ -70,6 +70,7 @@ impl Desk {
     /// The caller has checked [`has_room`](Self::has_room).
     pub fn ask(&mut self, conn: ConnId, job: Job) {
         self.open += usize::from(self.jobs.try_send((conn, job)).is_ok());
+        legwork_pin::end_naps();
     }
 
     /// In a flood, lines are left out. The journal and the counters are complete.
@@ -207,6 +208,10 @@ impl Clerk {
 }
 
 impl Stage for Clerk {
+    fn takes_long_turns(&self) -> bool {
+        true
+    }
+
     fn poll(&mut self, _now_ns: u64) -> Result<usize, StageError> {
         let mut work = 0;
         for happening in self.happenings.try_iter().take(LINES_PER_POLL) {

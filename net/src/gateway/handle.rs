@@ -5,6 +5,8 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::sync::{Arc, Mutex, PoisonError};
 
+use legwork_core::PortId;
+
 use super::{LoginName, Roster};
 use crate::boe::code::Reason;
 
@@ -43,9 +45,15 @@ pub(super) struct Shared {
     pub rejects: [Counter; 256],
     roster: Roster,
     pub online: Vec<(LoginName, AtomicBool)>,
+    /// Every login of the roster, and whether the operator has disabled it.
+    disabled: Vec<(LoginName, PortId, AtomicBool)>,
 }
 
 impl Shared {
+    pub fn show_disabled(&self, is_disabled: impl Fn(PortId) -> bool) {
+        self.disabled.iter().for_each(|(_, port, flag)| flag.store(is_disabled(*port), Relaxed));
+    }
+
     /// The role and the count of lost leads, if they may have changed since `seen`.
     #[inline]
     pub fn role_since(&self, seen: &mut u64) -> Option<(Role, u64)> {
@@ -70,6 +78,7 @@ impl Handle {
             refused_logins: Counter::default(),
             dropped_sessions: Counter::default(),
             rejects: std::array::from_fn(|_| Counter::default()),
+            disabled: roster.ports().map(|(name, port)| (name, port, false.into())).collect(),
             roster,
             online: logins.map(|name| (name, AtomicBool::new(false))).collect(),
         }))
@@ -130,6 +139,11 @@ impl Handle {
     pub fn rejects(&self) -> impl Iterator<Item = (Reason, u64)> {
         let counts = (0..=u8::MAX).map(Reason).zip(self.0.rejects.iter().map(Counter::get));
         counts.filter(|(_, count)| *count > 0)
+    }
+
+    /// Whether the operator has disabled the login.
+    pub fn is_disabled(&self, login: LoginName) -> bool {
+        self.0.disabled.iter().any(|(name, _, flag)| *name == login && flag.load(Relaxed))
     }
 
     /// Each login of the config, and whether it is connected.

@@ -161,6 +161,11 @@ impl Gateway {
         projections.map(|p| UnitSequence { unit: p.unit(), number: p.mark(port).number }).collect()
     }
 
+    #[cold]
+    pub(super) fn show_disabled(&self) {
+        self.handle.0.show_disabled(|port| self.entry.projections().any(|it| it.is_disabled(port)));
+    }
+
     fn show_online(&self, port: u16, is_online: bool) {
         let name = self.entry.name(port);
         if let Some((_, flag)) = self.handle.0.online.iter().find(|(login, _)| *login == name) {

@@ -125,6 +125,7 @@ impl Gateway {
             facts: Vec::with_capacity(64),
             turn: Vec::with_capacity(2 * connections),
         };
+        gateway.show_disabled();
         Ok((gateway, spool, clerk))
     }
 

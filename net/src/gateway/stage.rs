@@ -331,6 +331,9 @@ impl Gateway {
     #[inline]
     fn on_fact(&mut self, unit: usize, fact: Fact, now_ns: u64) {
         let is_leader = self.role == Role::Leader;
+        if matches!(fact, Fact::Disabled { .. } | Fact::Enabled) {
+            self.show_disabled();
+        }
         match fact {
             Fact::Answered { port, name } => self.entry.answered(port, name),
             Fact::Done { ticket, cancelled, time } => {
@@ -358,7 +361,7 @@ impl Gateway {
                     );
                 }
             }),
-            Fact::LoggedIn { .. } => {}
+            Fact::LoggedIn { .. } | Fact::Enabled => {}
         }
     }
 }

@@ -1,7 +1,8 @@
 //! Rings of byte records of any length, written and read in place.
 //!
-//! No operation allocates, locks, blocks or makes a system call. Each record is contiguous, and
-//! each reader gets every record once, in order. A full ring says so and loses nothing.
+//! No operation allocates or blocks, and none makes a system call while there is room. Each record is
+//! contiguous, and each reader gets every record once, in order. A full ring says so, wakes a reader
+//! that naps, and loses nothing.
 
 mod buffer;
 mod reader;

@@ -76,6 +76,9 @@ impl Writer {
             let cursors = self.buffer.cursors[FIRST..].iter();
             let slowest = cursors.fold(self.position, |min, cursor| min.min(cursor.load(Acquire)));
             self.limit = slowest + self.buffer.capacity() as u64;
+            if end > self.limit {
+                crate::end_naps();
+            }
         }
         end <= self.limit
     }

@@ -53,7 +53,6 @@ pub(super) fn measure(bench: &Bench, size: usize) -> Result<Findings> {
     let config = format!("schedule.mode = 'manual'\nlimits.orders = {}", 3 * size + 1000);
     let (venue, _) =
         bench.rig.serve(&Market { series: CLASS_SERIES + size, traders: 2, config })?;
-    control(&venue, &["start-day"])?;
     control(&venue, &["open", "XYZ"])?;
     let mut makers = [log_in(&venue, MAKERS[0])?, log_in(&venue, MAKERS[1])?];
     quote(bench, &mut makers[0], CLASS_SERIES..CLASS_SERIES + size)?;

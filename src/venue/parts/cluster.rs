@@ -34,7 +34,8 @@ pub(in crate::venue) fn wire(
 
     // It spins only if it is sure of a core that is not the matcher's.
     let threads = &wiring.config().threads;
-    let has_core = threads.layout == Layout::Dedicated || !threads.cores.is_empty();
+    let has_core = threads.cores.contains_key("cluster")
+        || threads.layout == Layout::Dedicated && threads.cores.is_empty();
     let place = if has_core { Place::hot("cluster") } else { Place::background("cluster") };
     wiring.add("cluster", place, || Ok(node));
     wiring.add_boxed("raft-sync", Place::background("raft-sync"), helpers.sync);

@@ -6,7 +6,7 @@ use anyhow::Context;
 use legwork_feed::cboe::LoginStatus;
 use legwork_feed::{Authority, Credentials, Projection, Stages};
 use legwork_net::boe::Text;
-use legwork_net::gateway::Login;
+use legwork_net::gateway::{Handle, Login};
 use legwork_pin::Place;
 
 use crate::Wiring;
@@ -17,8 +17,11 @@ pub(super) fn wire(wiring: &mut Wiring) -> anyhow::Result<()> {
         wiring.keep::<Projection>();
         return Ok(());
     }
-    let units = wiring.recover()?.into_iter().zip(wiring.outputs("feed")).collect();
-    let authority = authority(wiring.config().boe.logins.clone());
+    let mut projections = wiring.recover::<Projection>()?;
+    projections.iter_mut().for_each(|it| it.reserve(wiring.config().limits.orders as usize));
+    let units = projections.into_iter().zip(wiring.outputs("feed")).collect();
+    let gateway = wiring.status().gateway().cloned().context("the gateway is wired first")?;
+    let authority = authority(wiring.config().boe.logins.clone(), gateway);
     let Stages { publisher, relay, spin, opra, .. } =
         Stages::open(&settings, &wiring.host().network, units, authority)
             .context("cannot open the feeds")?
@@ -49,7 +52,7 @@ pub(super) fn wire(wiring: &mut Wiring) -> anyhow::Result<()> {
 }
 
 /// The recovery servers take the logins of order entry.
-fn authority(logins: Vec<Login>) -> Authority {
+fn authority(logins: Vec<Login>, gateway: Handle) -> Authority {
     Arc::new(move |given: &Credentials| {
         let is_user = |login: &&Login| login.username == Text::from_bytes(given.username.trimmed());
         let session = Text::from_bytes(given.session_sub_id.trimmed());
@@ -57,7 +60,9 @@ fn authority(logins: Vec<Login>) -> Authority {
         let login = sessions.clone().find(|login| login.session_sub_id == session);
         // Only somebody who knows one of the user's passwords learns that a session does not exist.
         let password = Text::from_bytes(given.password.trimmed());
-        match (login.or(sessions.next()).is_some_and(|it| it.admits(given.peer, password)), login) {
+        let admits =
+            |it: &Login| it.admits(given.peer, password) && !gateway.is_disabled(it.name());
+        match (login.or(sessions.next()).is_some_and(admits), login) {
             (true, Some(_)) => LoginStatus::Accepted,
             (true, None) => LoginStatus::InvalidSession,
             (false, _) => LoginStatus::NotAuthorized,

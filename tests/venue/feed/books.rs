@@ -111,7 +111,11 @@ fn the_recovery_servers_take_only_the_logins_of_order_entry() {
     let mut listeners = Listeners::on_free_ports(&[Feed::Pitch], 1);
     let venue = Venue::start(&listeners.config());
     let subscriber = &mut listeners.subscribers[0].1;
+    let mut disabled = crate::member::Member::login(&venue, "BD02");
+    crate::member::ctl(&venue, &["disable", "BD02"]);
+    disabled.expect::<legwork_net::boe::Logout>();
     for (user, session, password, status) in [
+        ("BD02", "0001", "demo", "NotAuthorized"),
         ("BD01", "0002", "demo", "InvalidSession"),
         ("BD01", "0001", "wrong", "NotAuthorized"),
         ("NONE", "0001", "demo", "NotAuthorized"),

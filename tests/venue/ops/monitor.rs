@@ -118,6 +118,61 @@ fn a_venue_that_cannot_start_is_never_ready() {
     assert_eq!(manager.next(Duration::from_millis(1)), None);
 }
 
+/// One of the venue's threads under ptrace. Dropping it lets the thread go.
+struct Traced(libc::pid_t);
+
+impl Traced {
+    fn stop(venue: &Venue, name: &str) -> Self {
+        let tasks = std::fs::read_dir(format!("/proc/{}/task", venue.pid())).unwrap();
+        let task = tasks.map(|task| task.unwrap()).find(|task| {
+            std::fs::read_to_string(task.path().join("comm")).is_ok_and(|it| it.trim_end() == name)
+        });
+        let thread = Self(task.unwrap().file_name().to_str().unwrap().parse().unwrap());
+        thread.request(libc::PTRACE_SEIZE);
+        thread.interrupt();
+        thread
+    }
+
+    fn try_request(&self, request: libc::c_uint) -> bool {
+        // SAFETY: these requests take no memory, and the thread is our own child's.
+        unsafe { libc::ptrace(request, self.0, 0_usize, 0_usize) == 0 }
+    }
+
+    fn request(&self, request: libc::c_uint) {
+        assert!(self.try_request(request));
+    }
+
+    fn interrupt(&self) {
+        self.request(libc::PTRACE_INTERRUPT);
+        // SAFETY: a null status is allowed.
+        unsafe { libc::waitpid(self.0, std::ptr::null_mut(), libc::__WALL) };
+    }
+}
+
+impl Drop for Traced {
+    /// Only a thread that is stopped can be let go.
+    fn drop(&mut self) {
+        if !self.try_request(libc::PTRACE_DETACH) {
+            self.interrupt();
+            self.request(libc::PTRACE_DETACH);
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs ptrace"]
+fn a_stage_that_reads_snapshots_has_longer_before_the_watchdog_goes_hungry() {
+    let mut venue = Venue::new("");
+    let (manager, command) = Manager::serve(&venue);
+    venue.start_with(command);
+    manager.wait_for("WATCHDOG=1");
+    let _clerk = Traced::stop(&venue, "clerk");
+    let heard = std::iter::repeat_with(|| manager.next(PATIENCE).unwrap()).take(200);
+    let is_named = |state: &String| state.contains("the clerk stage makes no progress");
+    let before = heard.take_while(|state| !is_named(state)).count();
+    assert!((10..200).contains(&before), "{before}");
+}
+
 #[test]
 #[ignore = "needs ptrace"]
 fn the_watchdog_goes_hungry_while_one_stage_is_stuck() {
@@ -125,25 +180,35 @@ fn the_watchdog_goes_hungry_while_one_stage_is_stuck() {
     let (manager, command) = Manager::serve(&venue);
     venue.start_with(command);
     manager.wait_for("WATCHDOG=1");
-    let threads =
-        std::fs::read_dir(format!("/proc/{}/task", venue.pid())).unwrap().map(|task| task.unwrap());
-    let mut matchers = threads.filter(|task| {
-        std::fs::read_to_string(task.path().join("comm")).is_ok_and(|name| name == "matcher\n")
-    });
-    let matcher: libc::pid_t =
-        matchers.next().unwrap().file_name().to_str().unwrap().parse().unwrap();
-    // SAFETY: these requests take no memory, and the thread is our own child's.
-    let trace =
-        |request| assert_eq!(unsafe { libc::ptrace(request, matcher, 0_usize, 0_usize) }, 0);
-    trace(libc::PTRACE_SEIZE);
-    trace(libc::PTRACE_INTERRUPT);
-    // SAFETY: a null status is allowed.
-    unsafe { libc::waitpid(matcher, std::ptr::null_mut(), libc::__WALL) };
+    let matcher = Traced::stop(&venue, "matcher");
     let is_named =
         || manager.next(PATIENCE).unwrap().contains("the matcher stage makes no progress");
     let was_named = (0..100).any(|_| is_named());
     let heard = manager.next(Duration::from_secs(1));
-    trace(libc::PTRACE_DETACH);
+    drop(matcher);
     assert_eq!((was_named, heard), (true, None));
     manager.wait_for("WATCHDOG=1");
+}
+
+#[test]
+#[ignore = "needs ptrace"]
+fn a_spinning_matcher_makes_no_system_call() {
+    let cores = legwork_pin::allowed_cores();
+    let (Some(others), Some(own)) = (cores.first(), cores.get(1)) else { return };
+    let shared = ["gateway", "journal", "feed", "timer"].map(|name| format!("{name} = {others}"));
+    let shared = shared.join(", ");
+    let venue = Venue::start(&format!(
+        "threads = {{ pin = true, idle = 'spin', cores = {{ matcher = {own}, {shared} }} }}"
+    ));
+    let [mut buyer, mut seller] = ["BD01", "BD02"].map(|name| Member::login(&venue, name));
+    trade(&mut buyer, &mut seller, "warm", 1, "1.00");
+
+    // From here on, its next system call stops it for good, and nothing more would trade.
+    let matcher = Traced::stop(&venue, "matcher");
+    matcher.request(libc::PTRACE_SYSCALL);
+    (0..50).for_each(|number| _ = trade(&mut buyer, &mut seller, &number.to_string(), 3, "1.00"));
+    // SAFETY: a null status is allowed.
+    let stopped =
+        unsafe { libc::waitpid(matcher.0, std::ptr::null_mut(), libc::__WALL | libc::WNOHANG) };
+    assert_eq!(stopped, 0);
 }

@@ -67,6 +67,7 @@ pub(crate) enum Fact {
     Disabled {
         port: u16,
     },
+    Enabled,
 }
 
 /// What the command of the current step is, as far as its reports care.
@@ -214,7 +215,8 @@ impl Projection {
             }
             (Source::Control, _) => match postcard::take_from_bytes(input.attachment) {
                 Ok((Some(Instruction::Enable(port)), _)) => {
-                    self.out.port(port.0).is_disabled = false
+                    self.out.port(port.0).is_disabled = false;
+                    sink.fact(Fact::Enabled);
                 }
                 Ok((Some(Instruction::Disable(port)), _)) => {
                     self.out.port(port.0).is_disabled = true;
