@@ -77,7 +77,8 @@ impl<'a> Record<'a> {
     pub const MAX_EVENT_BYTES: usize = 512;
 
     /// Reads a record that fills `bytes`.
-    #[inline]
+    // Stages that share a core then share this code in its cache.
+    #[inline(never)]
     pub fn decode(bytes: &'a [u8]) -> Result<Self, RecordError> {
         postcard::from_bytes(bytes).map_err(RecordError)
     }

@@ -13,6 +13,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::Context;
+use legwork_core::Date;
 use legwork_net::io::{Tcp, TcpEvent, TcpLimits};
 use legwork_pin::{Stage, StageError};
 
@@ -175,6 +176,9 @@ impl DropCopy {
         let mut work = 0;
         for unit in 0..self.sources.len() {
             let day = self.sources[unit].day();
+            if self.has_reports_to_come_before(day) {
+                continue;
+            }
             for account in 0..self.accounts.len() {
                 if let Some(day) = day.filter(|day| self.accounts[account].store.day() < Some(*day))
                 {
@@ -195,6 +199,17 @@ impl DropCopy {
             self.sources.iter().for_each(|source| source.mark(&mut self.accounts));
         }
         Ok(work)
+    }
+
+    /// Units start a day one by one, and a crash may come between them. A session that went by the
+    /// first would begin with what is left of the others' last day.
+    fn has_reports_to_come_before(&self, day: Option<Date>) -> bool {
+        let is_new = self.accounts.iter().any(|account| account.store.day() < day);
+        is_new
+            && self.sources.iter().zip(self.status.units()).any(|(source, unit)| {
+                source.day() < day
+                    && (!self.status.is_ready() || source.position() < unit.applied())
+            })
     }
 
     /// Logons wait for this, since the start may have begun a new day, which would end them at once.

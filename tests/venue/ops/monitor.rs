@@ -195,7 +195,7 @@ fn the_watchdog_goes_hungry_while_one_stage_is_stuck() {
 fn a_spinning_matcher_makes_no_system_call() {
     let cores = legwork_pin::allowed_cores();
     let (Some(others), Some(own)) = (cores.first(), cores.get(1)) else { return };
-    let shared = ["gateway", "journal", "feed", "timer"].map(|name| format!("{name} = {others}"));
+    let shared = ["gateway", "journal", "timer"].map(|name| format!("{name} = {others}"));
     let shared = shared.join(", ");
     let venue = Venue::start(&format!(
         "threads = {{ pin = true, idle = 'spin', cores = {{ matcher = {own}, {shared} }} }}"

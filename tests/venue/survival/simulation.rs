@@ -30,7 +30,8 @@ struct World {
     network: FakeNetwork,
     config: Config,
     survives_power_loss: bool,
-    is_disk_failing: bool,
+    /// Since the venue started. It may find out only once the disk has been mended.
+    has_disk_failed: bool,
     venue: Option<Stepped>,
     stages: Vec<String>,
     /// A stage that gets no turns, and until which step.
@@ -65,7 +66,7 @@ impl World {
             network,
             config: Config::parse(&config).unwrap(),
             survives_power_loss,
-            is_disk_failing: false,
+            has_disk_failed: false,
             venue: None,
             stages: Vec::new(),
             starved: None,
@@ -101,7 +102,7 @@ impl World {
         match result {
             Ok(value) if !self.disk.is_killed() => return Some(value),
             _ if self.disk.is_killed() => self.tell("killed in the middle of a write"),
-            Err(error) if self.is_disk_failing => self.tell(format_args!("stopped: {error:#}")),
+            Err(error) if self.has_disk_failed => self.tell(format_args!("stopped: {error:#}")),
             failed => _ = failed.unwrap(),
         }
         self.crash();
@@ -111,7 +112,7 @@ impl World {
     fn crash(&mut self) {
         // A killed process runs no destructors, so nothing that they write may reach the disk.
         self.disk.kill_after(0);
-        self.venue = None;
+        (self.venue, self.has_disk_failed) = (None, false);
         self.mend_disk();
         if self.survives_power_loss && self.rng.bool() {
             self.tell("the power fails too");
@@ -122,7 +123,6 @@ impl World {
     fn mend_disk(&mut self) {
         self.disk.restart();
         self.disk.set_failure(None);
-        self.is_disk_failing = false;
     }
 
     /// Polls the stages one by one, in any order, leaving some out.
@@ -161,7 +161,7 @@ impl World {
                 let failure = self.rng.choice([ErrorKind::StorageFull, ErrorKind::Other]);
                 self.tell(format_args!("the disk fails: {failure:?}"));
                 self.disk.set_failure(failure);
-                self.is_disk_failing = true;
+                self.has_disk_failed = true;
             }
             22..30 => self.venue.iter().for_each(|venue| _ = venue.status().request_snapshot()),
             30..45 => self.outside.members[member].hang_up(),
@@ -235,13 +235,20 @@ impl World {
 
     /// With no input and no time passing, every stage soon has nothing to do.
     fn settle(&mut self) {
-        let venue = self.venue.as_mut().unwrap();
-        let mut idle_turns = (0..10_000).filter(|_| venue.turn().unwrap() == 0);
-        if idle_turns.nth(1).is_none() {
-            let mut stages = self.stages.clone();
-            stages.retain(|stage| venue.turn_of(|name| name == stage).unwrap() > 0);
-            panic!("{stages:?} never come to rest");
+        let mut idle_turns = 0;
+        for _ in 0..10_000 {
+            let turned = self.venue.as_mut().unwrap().turn();
+            match self.unless_dead(turned) {
+                Some(work) => idle_turns += usize::from(work == 0),
+                None => self.start(),
+            }
+            if idle_turns == 2 {
+                return;
+            }
         }
+        let (venue, mut stages) = (self.venue.as_mut().unwrap(), self.stages.clone());
+        stages.retain(|stage| venue.turn_of(|name| name == stage).unwrap() > 0);
+        panic!("{stages:?} never come to rest");
     }
 
     /// Everyone comes to agree with the journal within a minute.
@@ -343,4 +350,26 @@ fn nothing_acknowledged_is_lost_and_everyone_agrees_under_any_faults() {
 #[test]
 fn a_seed_gives_the_same_run_again() {
     assert_eq!(simulate(1 << 40).unwrap(), simulate(1 << 40).unwrap());
+}
+
+#[test]
+fn a_crash_between_two_units_starts_of_a_day_leaves_the_last_day_out_of_the_drop_copy() {
+    let mut world = (0..).map(World::new).find(|it| it.story[0].contains("split-at")).unwrap();
+    world.rest(25 * MILLISECOND);
+    world.outside.learn(listings(&world.folder()));
+    world.trade_through_faults(STEPS);
+    assert!(!world.agree()[1].trades.is_empty());
+
+    world.outside.go_home();
+    world.clock.advance(24 * 3_600 * SECOND);
+    world.away.iter_mut().for_each(AwayExchange::start_day);
+    for _ in 0..50 {
+        world.venue.as_mut().unwrap().turn_of(|name| name != "matcher-2").unwrap();
+    }
+    world.crash();
+    let days = History::of_every_unit(&world.folder()).into_iter().map(|it| it.engine.today());
+    assert!(days.is_sorted_by(|first, second| first > second));
+    world.rest(SECOND);
+    world.outside.come_back();
+    world.agree();
 }

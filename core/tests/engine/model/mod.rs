@@ -210,6 +210,17 @@ fn check(mut engine: Engine, mut model: Model, steps: &[Step]) {
     resting.sort();
     expected.sort();
     assert_eq!(resting, expected);
+
+    let mut sizes = std::collections::HashMap::new();
+    for order in engine.orders() {
+        if let OrderState::Resting { price, shown } = order.state {
+            *sizes.entry((order.instrument, order.side, price)).or_insert(0) += u64::from(shown.0);
+            sizes.entry((order.instrument, order.side, price + Price::CENT)).or_insert(0);
+        }
+    }
+    for ((instrument, side, price), size) in sizes {
+        assert_eq!(engine.size_at(instrument, side, price), size);
+    }
 }
 
 #[test]
