@@ -46,6 +46,8 @@ pub(super) struct Arbiter {
     fingerprints: Vec<(u64, u64)>,
     lines: [Line; 2],
     stale_since_ns: Option<u64>,
+    /// When the numbers last started afresh, and how far they had come.
+    old_day: Option<(u64, u64)>,
 }
 
 impl Default for Arbiter {
@@ -57,6 +59,7 @@ impl Default for Arbiter {
             fingerprints: vec![(0, 0); FINGERPRINTS as usize],
             lines: Default::default(),
             stale_since_ns: None,
+            old_day: None,
         }
     }
 }
@@ -68,6 +71,18 @@ impl Arbiter {
 
     pub(super) fn end(&self) -> u64 {
         self.end
+    }
+
+    /// Whether this looks like one of the old day's last packets, overtaken by the new day's first.
+    /// It is to be dropped. If it was the new day's after all, a later one shows the gap.
+    pub(super) fn is_straggler(&self, packet: &Packet, now_ns: u64) -> bool {
+        self.old_day.is_some_and(|(ended_ns, old_end)| {
+            let position = position_of(packet.sequence, old_end);
+            let distance = position.abs_diff(old_end);
+            now_ns - ended_ns < STALE_NS
+                && distance <= FINGERPRINTS
+                && position > self.end + distance
+        })
     }
 
     /// Notices that the numbers have started afresh, and if so forgets the old ones. The packet
@@ -98,7 +113,7 @@ impl Arbiter {
         }
         let mut lines = self.lines.map(|line| Line { in_old_day: !stale, ..line });
         lines[source as usize].in_old_day = false;
-        *self = Self { lines, ..Self::default() };
+        *self = Self { lines, old_day: Some((now_ns, self.end)), ..Self::default() };
         true
     }
 
@@ -184,6 +199,9 @@ mod tests {
 
         fn take(&mut self, source: Source, builder: &PacketBuilder) {
             let packet = Packet::parse(builder.bytes()).unwrap();
+            if self.arbiter.is_straggler(&packet, self.now_ns) {
+                return;
+            }
             if self.arbiter.restarts(source, &packet, self.now_ns) {
                 self.seen.push(0);
             }
@@ -260,11 +278,28 @@ mod tests {
     }
 
     #[test]
-    fn a_straggler_from_the_old_day_does_not_leave_a_gap_for_good() {
+    fn a_straggler_from_the_old_day_makes_no_gap_and_no_second_restart() {
         let mut rig = Rig::default();
         rig.receive(A, &[1, 2, 3, 4]);
         rig.day = 1;
         rig.receive(A, &[1]);
+        rig.receive(A, &[5]);
+        for _ in 0..2 {
+            rig.take(A, &PacketBuilder::new(1, 2));
+            assert_eq!((rig.gaps(), &rig.seen[4..]), (vec![], &[0, 1][..]));
+            rig.now_ns += STALE_NS;
+        }
+        rig.receive(A, &[5]);
+        assert_eq!(rig.gaps(), [(2, 5)]);
+    }
+
+    #[test]
+    fn a_very_late_straggler_does_not_leave_a_gap_for_good() {
+        let mut rig = Rig::default();
+        rig.receive(A, &[1, 2, 3, 4]);
+        rig.day = 1;
+        rig.receive(A, &[1]);
+        rig.now_ns += STALE_NS;
         rig.receive(A, &[5]);
         for _ in 0..2 {
             rig.take(A, &PacketBuilder::new(1, 2));

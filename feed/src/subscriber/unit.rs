@@ -113,6 +113,9 @@ impl Unit {
         now_ns: u64,
         out: &mut dyn FnMut(Update),
     ) {
+        if self.arbiter.is_straggler(packet, now_ns) {
+            return;
+        }
         self.heard |= source != Source::Gap;
         if self.arbiter.restarts(source, packet, now_ns) {
             let (arbiter, mut link) = (std::mem::take(&mut self.arbiter), self.spin_link.take());
