@@ -15,6 +15,10 @@ const MAX_HELD: usize = 1_000_000;
 /// The feed has started afresh if for this long it stayed below the highest number seen.
 const STALE_NS: u64 = 2_500_000_000;
 
+/// So it has after this long a silence, even if its numbers seem to carry on. The venue may first
+/// finish the old day, so without another sign the new one is taken to begin [`STALE_NS`] later.
+const NIGHT_NS: u64 = 6 * 3_600_000_000_000;
+
 /// Delivered messages whose fingerprints are kept. No copy is reordered by more than this.
 const FINGERPRINTS: u64 = 4096;
 
@@ -46,6 +50,9 @@ pub(super) struct Arbiter {
     fingerprints: Vec<(u64, u64)>,
     lines: [Line; 2],
     stale_since_ns: Option<u64>,
+    heard_ns: Option<u64>,
+    /// When a night's silence ended. Nothing is delivered until the new day has begun.
+    dawn_ns: Option<u64>,
     /// When the numbers last started afresh, and how far they had come.
     old_day: Option<(u64, u64)>,
 }
@@ -59,6 +66,8 @@ impl Default for Arbiter {
             fingerprints: vec![(0, 0); FINGERPRINTS as usize],
             lines: Default::default(),
             stale_since_ns: None,
+            heard_ns: None,
+            dawn_ns: None,
             old_day: None,
         }
     }
@@ -71,6 +80,10 @@ impl Arbiter {
 
     pub(super) fn end(&self) -> u64 {
         self.end
+    }
+
+    pub(super) fn awaits_new_day(&self) -> bool {
+        self.dawn_ns.is_some()
     }
 
     /// Whether this looks like one of the old day's last packets, overtaken by the new day's first.
@@ -86,15 +99,18 @@ impl Arbiter {
     }
 
     /// Notices that the numbers have started afresh, and if so forgets the old ones. The packet
-    /// numbered 1 may be lost, so the signs are a number that is used again for another message, or
-    /// a copy that goes far back. Call it before [`Self::accept`] with each sequenced packet.
+    /// numbered 1 may be lost, so the signs are a number that is used again for another message, a
+    /// copy that goes far back, or a night's silence. Call it before [`Self::accept`] with each sequenced packet.
     pub(super) fn restarts(&mut self, source: Source, packet: &Packet, now_ns: u64) -> bool {
         let Some(line) = self.lines.get_mut(source as usize) else { return false };
         let position = position_of(packet.sequence, self.end);
         let went_back = position < line.last;
         let went_far_back = position + FINGERPRINTS < line.last;
         line.last = position;
-        if line.in_old_day {
+        if self.heard_ns.replace(now_ns).is_some_and(|heard_ns| now_ns - heard_ns >= NIGHT_NS) {
+            self.dawn_ns = Some(now_ns);
+        }
+        if line.in_old_day && self.dawn_ns.is_none() {
             line.in_old_day = !went_back && position > self.end;
             return false;
         }
@@ -103,7 +119,8 @@ impl Arbiter {
         } else {
             self.stale_since_ns.get_or_insert(now_ns);
         }
-        let stale = self.stale_since_ns.is_some_and(|since| now_ns - since >= STALE_NS);
+        let mut doubts = self.stale_since_ns.iter().chain(&self.dawn_ns);
+        let stale = doubts.any(|since_ns| now_ns - since_ns >= STALE_NS);
         let differs = (position..).zip(packet.messages()).any(|(position, message)| {
             let (known, hash) = self.fingerprints[(position % FINGERPRINTS) as usize];
             known == position && hash != FxBuildHasher.hash_one(message)
@@ -113,7 +130,8 @@ impl Arbiter {
         }
         let mut lines = self.lines.map(|line| Line { in_old_day: !stale, ..line });
         lines[source as usize].in_old_day = false;
-        *self = Self { lines, old_day: Some((now_ns, self.end)), ..Self::default() };
+        let (heard_ns, old_day) = (Some(now_ns), Some((now_ns, self.end)));
+        *self = Self { lines, heard_ns, old_day, ..Self::default() };
         true
     }
 
@@ -127,6 +145,7 @@ impl Arbiter {
         let first = position_of(packet.sequence, self.end);
         let end = first + u64::from(packet.count);
         match self.lines.get(source as usize) {
+            _ if self.awaits_new_day() => return,
             Some(line) if line.in_old_day => return,
             Some(_) => self.end = self.end.max(end),
             // A replay says nothing new about how far the feed has come.
@@ -307,6 +326,17 @@ mod tests {
         }
         rig.receive(Gap, &[1]);
         assert_eq!((rig.gaps(), &rig.seen[4..]), (vec![], &[0, 1, 0, 1][..]));
+    }
+
+    #[test]
+    fn numbers_that_seem_to_carry_on_after_a_night_are_a_new_days() {
+        let mut rig = Rig::default();
+        rig.receive(A, &[1, 2]);
+        rig.now_ns += NIGHT_NS;
+        rig.receive(A, &[3]);
+        rig.now_ns += STALE_NS;
+        rig.receive(B, &[4]);
+        assert_eq!((rig.gaps(), rig.seen), (vec![(1, 4)], vec![1, 2, 0]));
     }
 
     #[test]

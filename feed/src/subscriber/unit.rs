@@ -98,7 +98,8 @@ impl Unit {
     }
 
     pub(super) fn is_current(&self) -> bool {
-        self.heard && !self.damaged && !self.wants_instruments && !self.has_gap()
+        let is_in_doubt = self.damaged || self.arbiter.awaits_new_day();
+        self.heard && !is_in_doubt && !self.wants_instruments && !self.has_gap()
     }
 
     pub(super) fn has_gap(&self) -> bool {
