@@ -244,7 +244,10 @@ impl Stage for DeskStage {
             if self.is_stopping || term.is_none() {
                 continue;
             }
-            if send(&mut unit.input, &request.input(Time(now_ns))).is_err() {
+            // Sent together, a whole market's classes would all go ahead of any member's order.
+            let must_wait = matches!(request.command, Some(Command::Open(_) | Command::Close(_)))
+                && !unit.awaited.is_empty();
+            if must_wait || send(&mut unit.input, &request.input(Time(now_ns))).is_err() {
                 self.next = Some(request);
                 return Ok(sent);
             }
@@ -276,6 +279,27 @@ impl Stage for DeskStage {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn one_class_opens_only_once_the_last_has() {
+        let ((input, mut matcher), (mut journal, log)) =
+            (legwork_pin::ring(4096), legwork_pin::ring(4096));
+        let (desk, mut stage) =
+            Desk::new(vec![Ledger::new(1)], vec![input], vec![log], Lead::default());
+        let opens = ["ABC", "XYZ"]
+            .map(|root| Some(Command::Open(legwork_core::Scope::Class(root.parse().unwrap()))));
+        let orders = opens.clone().map(|command| Order { unit: 1, command, memo: Memo::default() });
+        assert!(desk.submit_within(Duration::ZERO, orders.into()).is_err());
+        for open in opens {
+            (0..2).for_each(|_| _ = legwork_pin::turn(&mut [&mut stage], 1).unwrap());
+            let sent = matcher.peek().unwrap();
+            assert!(matches!(Record::decode(sent), Ok(Record::Input(it)) if it.command == open));
+            journal.push(sent).unwrap();
+            journal.push(&Record::End.to_vec()).unwrap();
+            matcher.pop();
+            assert_eq!(matcher.peek(), None);
+        }
+    }
 
     #[test]
     fn an_action_that_was_given_up_on_is_unsettled_until_it_has_passed_the_journal() {
