@@ -51,19 +51,22 @@ fn options(series: u32) -> Case {
     })
 }
 
-/// Cancels an order anywhere in a queue, and adds one at the back.
-fn queue(depth: usize) -> Case {
-    let (mut desk, mut random) = (open(1, 1 << 16), fastrand::Rng::with_seed(1));
+/// Cancels an order anywhere in one of some queues, and adds one at the back of it.
+fn queue(queues: usize, depth: usize) -> Case {
+    let (mut desk, mut random) = (open(queues as u32, 1 << 16), fastrand::Rng::with_seed(1));
     let sender = broker(0, Capacity::Firm);
-    let add = move |desk: &mut Desk| desk.order(sender, SERIES, Side::Buy, 10, 100);
-    let mut live: Vec<_> = (0..depth).map(|_| add(&mut desk)).collect();
+    let add = move |desk: &mut Desk, at: usize| {
+        desk.order(sender, SeriesId((at / depth) as u32), Side::Buy, 10, 100)
+    };
+    let mut live: Vec<_> = (0..queues * depth).map(|at| add(&mut desk, at)).collect();
     live.iter().for_each(|order| _ = desk.must(&Command::New(*order)));
     Box::new(move || {
         let costs = (0..COMMANDS / 200).map(|_| {
             let mut commands = Vec::new();
             for _ in 0..100 {
-                let new = add(&mut desk);
-                let old = std::mem::replace(&mut live[random.usize(..depth)], new);
+                let at = random.usize(..live.len());
+                let new = add(&mut desk, at);
+                let old = std::mem::replace(&mut live[at], new);
                 commands.extend([
                     Command::Cancel { order: old.id, port: sender.port },
                     Command::New(new),
@@ -136,7 +139,8 @@ fn main() {
         return;
     }
     compare("options flow on 10,000 and 100,000 series", options(10_000), options(100_000));
-    compare("cancel and add in queues of 10 and 10,000", queue(10), queue(10_000));
+    compare("cancel and add in one queue of 10 and of 10,000", queue(1, 10), queue(1, 10_000));
+    compare("the same in 1,000 queues of 10 and one of 10,000", queue(1_000, 10), queue(1, 10_000));
     compare("a quote with 0 and 100,000 strategies elsewhere", strategies(0), strategies(100_000));
     compare(
         "an away quote beside 2 and 10,000 waiting orders",
