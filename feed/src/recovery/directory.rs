@@ -112,7 +112,7 @@ mod tests {
     #[test]
     fn mappings_stay_in_order_whatever_order_they_come_and_go_in() {
         let (mut mappings, mut tree) = (Mappings::default(), BTreeMap::new());
-        let symbol = |number: u32| Symbol::new(&format!("{:06}", number * 7919 % 61));
+        let symbol = |number: u32| Symbol::new(format!("{:06}", number * 7919 % 61));
         for step in 0..400 {
             let bytes = (step % 7 < 4).then_some([step as u8; MAPPING_LEN]);
             mappings.set(symbol(step), bytes);
