@@ -51,7 +51,7 @@ pub(super) struct Arbiter {
     lines: [Line; 2],
     stale_since_ns: Option<u64>,
     heard_ns: Option<u64>,
-    /// When a night's silence ended. Nothing is delivered until the new day has begun.
+    /// When a night's silence ended. Until the new day begins, only an unbroken run is delivered.
     dawn_ns: Option<u64>,
     /// When the numbers last started afresh, and how far they had come.
     old_day: Option<(u64, u64)>,
@@ -145,7 +145,7 @@ impl Arbiter {
         let first = position_of(packet.sequence, self.end);
         let end = first + u64::from(packet.count);
         match self.lines.get(source as usize) {
-            _ if self.awaits_new_day() => return,
+            _ if self.awaits_new_day() && first > self.next => return,
             Some(line) if line.in_old_day => return,
             Some(_) => self.end = self.end.max(end),
             // A replay says nothing new about how far the feed has come.
@@ -334,9 +334,11 @@ mod tests {
         rig.receive(A, &[1, 2]);
         rig.now_ns += NIGHT_NS;
         rig.receive(A, &[3]);
+        rig.receive(A, &[5]);
+        assert_eq!(rig.gaps(), []);
         rig.now_ns += STALE_NS;
-        rig.receive(B, &[4]);
-        assert_eq!((rig.gaps(), rig.seen), (vec![(1, 4)], vec![1, 2, 0]));
+        rig.receive(B, &[6]);
+        assert_eq!((rig.gaps(), rig.seen), (vec![(1, 6)], vec![1, 2, 3, 0]));
     }
 
     #[test]
