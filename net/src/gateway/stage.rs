@@ -52,9 +52,7 @@ impl Stage for Gateway {
 
     fn poll(&mut self, now_ns: u64) -> Result<usize, StageError> {
         let mut work = 0;
-        for unit in 0..self.logs.len() {
-            work += self.follow_log(unit, now_ns)?;
-        }
+        // Before the logs, so that a replay which they start lasts until its member has been read.
         while let Some((conn, outcome)) = self.desk.outcome() {
             work += 1;
             match outcome {
@@ -62,6 +60,9 @@ impl Stage for Gateway {
                 Outcome::Fetched(fetch) => self.on_fetched(conn, Some(fetch), now_ns),
                 Outcome::Lost => self.on_fetched(conn, None, now_ns),
             }
+        }
+        for unit in 0..self.logs.len() {
+            work += self.follow_log(unit, now_ns)?;
         }
         if now_ns >= self.next_tick_ns {
             self.next_tick_ns = now_ns + u64::from(TICK_MS) * 1_000_000;
