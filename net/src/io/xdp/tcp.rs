@@ -88,10 +88,13 @@ pub(crate) fn listen(port: &Arc<Port>, ports: &[u16], limits: TcpLimits) -> io::
 /// Bound but not listening, so a connection that misses our queue is refused at once.
 fn reserve(address: SocketAddrV4) -> io::Result<Socket> {
     let socket = Socket::new(Domain::IPV4, Type::STREAM, None)?;
-    // On, to take the port from an earlier run's closing connections; then off, to keep it.
-    socket.set_reuse_address(true)?;
-    socket.bind(&address.into())?;
-    socket.set_reuse_address(false)?;
+    // A kernel may remember that a port was bound for reuse, and then let a second venue have it
+    // too. So reuse is only for taking the port from an earlier run's closing connections.
+    if socket.bind(&address.into()).is_err() {
+        socket.set_reuse_address(true)?;
+        socket.bind(&address.into())?;
+        socket.set_reuse_address(false)?;
+    }
     Ok(socket)
 }
 
