@@ -124,7 +124,8 @@ pub fn a_dropped_server_ends_its_connections_and_frees_its_port(rig: &Rig) {
         event.is_some()
     });
     assert_eq!(event, Some(TcpEvent::Closed { conn, error: Some(ErrorKind::ConnectionRefused) }));
-    rig.at_venue(|network| network.tcp(&[address], SMALL)).unwrap();
+    // A child that another test is starting holds a copy of every socket for a moment.
+    wait_until(|| rig.at_venue(|network| network.tcp(&[address], SMALL)).is_ok());
 }
 
 pub fn a_port_in_use_is_an_error_that_names_it(rig: &Rig) {
