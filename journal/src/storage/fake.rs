@@ -1,6 +1,6 @@
 //! A seeded disk in memory, for simulations.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::io::{self, ErrorKind};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
@@ -19,6 +19,8 @@ pub struct FakeDisk(Arc<Mutex<Disk>>);
 
 struct Disk {
     files: BTreeMap<PathBuf, File>,
+    /// As on a real disk, a segment's folder is made durably and outlasts its files.
+    folders: BTreeSet<PathBuf>,
     random: fastrand::Rng,
     changes_until_kill: Option<u64>,
     killed: bool,
@@ -37,6 +39,7 @@ impl FakeDisk {
     pub fn new(seed: u64) -> Self {
         let random = fastrand::Rng::with_seed(seed);
         let disk = Disk {
+            folders: BTreeSet::new(),
             files: BTreeMap::new(),
             random,
             changes_until_kill: None,
@@ -122,9 +125,10 @@ impl Disk {
 impl Storage for FakeDisk {
     fn list(&self, dir: &Path) -> io::Result<Vec<String>> {
         let disk = self.disk();
-        let children =
-            disk.files.keys().filter_map(|path| path.strip_prefix(dir).ok()?.iter().next());
+        let paths = disk.files.keys().chain(&disk.folders);
+        let children = paths.filter_map(|path| path.strip_prefix(dir).ok()?.iter().next());
         let mut names: Vec<_> = children.map(|name| name.to_string_lossy().into_owned()).collect();
+        names.sort();
         names.dedup();
         Ok(names)
     }
@@ -137,7 +141,9 @@ impl Storage for FakeDisk {
     fn create(&self, path: &Path, start: &[u8], len: usize) -> io::Result<Segment> {
         let mut cached = vec![0; len];
         cached[..start.len()].copy_from_slice(start);
-        self.change(true)?.files.insert(path.to_owned(), File { cached, synced: None });
+        let mut disk = self.change(true)?;
+        disk.folders.extend(path.parent().map(Path::to_owned));
+        disk.files.insert(path.to_owned(), File { cached, synced: None });
         Ok(Segment { pen: self.handle(path), upkeep: self.handle(path) })
     }
 
