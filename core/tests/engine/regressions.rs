@@ -1,4 +1,4 @@
-//! Short cases of faults that random flow once found. Each passes the whole audit too.
+//! Short cases of faults once found, most by random flow. Each passes the whole audit too.
 
 use legwork_core::Side::{Buy, Sell};
 use legwork_core::*;
@@ -15,11 +15,12 @@ const SPREAD: StrategyId = StrategyId(0);
 struct Case {
     steps: Vec<Step>,
     engine: Engine,
+    now: Time,
 }
 
 impl Case {
     fn new(settings: &[(&str, &str)], ratios: &[i32]) -> Self {
-        let mut case = Self { steps: Vec::new(), engine: small_engine() };
+        let mut case = Self { steps: Vec::new(), engine: small_engine(), now: Time(0) };
         case.set_class(settings);
         for number in 1..=3 {
             let (root, expiry) = ("XYZ".parse().unwrap(), Date::new(2027, 3, 19).unwrap());
@@ -43,9 +44,9 @@ impl Case {
     }
 
     fn send(&mut self, command: Command) -> &[Event] {
-        self.steps.push((Time(0), command.clone()));
+        self.steps.push((self.now, command.clone()));
         audit(&self.steps);
-        self.engine.apply(Time(0), &command)
+        self.engine.apply(self.now, &command)
     }
 
     fn away(&mut self, series: SeriesId, bid: i64, ask: i64) -> &[Event] {
@@ -138,4 +139,20 @@ fn an_exposed_order_gets_our_displayed_price_when_the_away_market_crosses_it() {
     case.away(A, 135, 140);
     case.order((Sell, 9, A, 105), auctioned);
     assert_eq!(prices(case.away(A, 105, 120), A), [130]);
+}
+
+#[test]
+fn a_quoting_port_takes_todays_gtd_order_in_the_first_hour_of_a_summer_day() {
+    // Midnight of 2027-03-16 in New York, and minutes from then.
+    let at = |minutes: u64| Time((1_805_169_600 + minutes * 60) * 1_000_000_000);
+    for (expiry, is_taken) in [(at(16 * 60), true), (at(40 * 60), false)] {
+        let mut case = Case::new(&[("rules", "edgx")], &[1, -1]);
+        case.now = at(30);
+        let settings = PortSettings::new(FirmId(0), PortKind::Quoting);
+        case.send(Command::SetPort { port: PortId(0), settings });
+        case.send(Command::StartDay(Date::new(2027, 3, 16).unwrap()));
+        case.send(Command::Open(Scope::All));
+        let events = case.order((Buy, 1, A, 50), |order| order.tif = TimeInForce::Gtd(expiry));
+        assert_eq!(matches!(events[0], Event::Accepted(_)), is_taken, "{events:?}");
+    }
 }
