@@ -17,9 +17,8 @@ use crate::{Error, Member, NodeId};
 #[derive(Clone)]
 #[non_exhaustive]
 pub struct Handle {
-    /// Raft has made it the leader, so it publishes.
-    pub elected: Lead,
-    /// Its journals hold all that earlier leaders committed, and its inputs are replicated.
+    /// Raft has made it the leader, and it has been through all that earlier leaders committed.
+    /// From here on it publishes, and its inputs are replicated.
     pub caught_up: Lead,
     /// Set by the venue, once its config has taken effect in this term.
     pub prepared: Lead,
@@ -101,8 +100,8 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 impl Default for Handle {
     /// That of a follower.
     fn default() -> Self {
-        let [elected, caught_up, prepared, serving] = std::array::from_fn(|_| Lead::vacant());
-        Self { elected, caught_up, prepared, serving, shared: Arc::default() }
+        let [caught_up, prepared, serving] = std::array::from_fn(|_| Lead::vacant());
+        Self { caught_up, prepared, serving, shared: Arc::default() }
     }
 }
 

@@ -223,6 +223,12 @@ impl Wiring {
         readers.collect()
     }
 
+    /// How far the readers of that name are behind, from unit 1 on.
+    pub(super) fn output_backlogs(&self, name: &str) -> impl Iterator<Item = Depth> {
+        let rings = self.rings.iter().filter(move |it| it.direction == "output" && it.name == name);
+        rings.map(|ring| ring.depth.clone())
+    }
+
     /// Makes snapshots hold a projection. A service that is switched off calls this in place of
     /// [`recover`](Self::recover), so that it can be switched on later.
     pub fn keep<P: Projection>(&mut self) {

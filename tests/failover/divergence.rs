@@ -2,7 +2,6 @@
 
 use std::time::Duration;
 
-use legwork_cluster::Member;
 use legwork_core::{Command, Engine};
 use legwork_journal::Folder;
 use legwork_journal::replication::Note;
@@ -10,6 +9,7 @@ use legwork_journal::replication::Note;
 use crate::cluster::Cluster;
 use crate::harness::{Venue, text, wait_for};
 use crate::load::{client, node_of};
+use crate::member::{Member, buy};
 use crate::nodes::empty;
 
 /// Gives the engine in a unit's newest snapshot one more class, as a fault in memory might have.
@@ -62,22 +62,32 @@ fn a_node_whose_state_differs_is_reported_and_never_leads() {
 
 /// A member's `cluster.state`: its number, history and stage; the checkpoint's entry, term and
 /// members; and each unit's position and hash.
-type State = ((u16, u64, u8), (u64, u64), (Vec<Member>, Vec<u16>, Vec<u64>), Vec<(u64, u32)>);
+type State = (
+    (u16, u64, u8),
+    (u64, u64),
+    (Vec<legwork_cluster::Member>, Vec<u16>, Vec<u64>),
+    Vec<(u64, u32)>,
+);
 
 /// A cluster in which no check comes by itself, since nothing trades and no election falls due. Each
 /// node has saved the last one. Gives its leader too.
 fn at_rest() -> (Cluster, usize) {
-    let mut cluster = Cluster::on_loopback(3, "cluster.election-timeout-ms = 2000").started();
+    let config = "cluster.election-timeout-ms = 2000\ncluster.log-kib = 16";
+    let mut cluster = Cluster::on_loopback(3, config).started();
     cluster.compare();
     let leader = cluster.report(1)["leader"].as_u64().unwrap() as usize;
-    // The start's inputs are checked within a second.
+    wait_until_saved(&mut cluster, leader, [1, 2, 3]);
+    (cluster, leader)
+}
+
+fn wait_until_saved<const N: usize>(cluster: &mut Cluster, leader: usize, nodes: [usize; N]) {
+    // The last inputs are checked within a second.
     std::thread::sleep(Duration::from_millis(1500));
-    let folders = [1, 2, 3].map(|node| Folder::open(cluster.node(node).data()).unwrap());
+    let folders = nodes.map(|node| Folder::open(cluster.node(node).data()).unwrap());
     wait_for("the last check to be saved", || {
         let checked = cluster.report(leader)["journals_agree_at"].as_u64()?;
         folders.iter().all(|folder| stored(folder).1.0 == checked).then_some(())
     });
-    (cluster, leader)
 }
 
 fn stored(folder: &Folder) -> State {
@@ -104,6 +114,27 @@ fn two_nodes_that_differ_give_no_copy_that_would_settle_their_dispute() {
     wait_for("a refusal", || cluster.node(3).said().contains("gives no copy").then_some(()));
     let said = said(&mut cluster);
     assert!(!said.contains("this node leads") && !said.contains("never leads"), "{said}");
+}
+
+#[test]
+fn a_dispute_is_not_settled_by_one_side_going_down() {
+    let (mut cluster, faulty) = at_rest();
+    let (sound, behind) = (faulty % 3 + 1, (faulty + 1) % 3 + 1);
+    cluster.node(behind).kill();
+    let mut buyer = Member(client(&cluster, "BD01"));
+    (0..500).for_each(|number| _ = buyer.enter(&buy(&number.to_string(), 1, "1.00")));
+    drop(buyer);
+    wait_until_saved(&mut cluster, faulty, [faulty, sound]);
+    [faulty, sound].into_iter().for_each(|node| cluster.node(node).kill());
+    spoil_journal_hash(cluster.node(faulty));
+    [faulty, sound].into_iter().for_each(|node| cluster.spawn(node));
+    let said = |cluster: &mut Cluster| cluster.node(faulty).said() + &cluster.node(sound).said();
+    wait_for("the dispute", || said(&mut cluster).contains("journals differ").then_some(()));
+    cluster.node(sound).kill();
+    cluster.spawn(behind);
+    let refusal = "another node's journals differ from its own";
+    wait_for("a refusal", || cluster.node(behind).said().contains(refusal).then_some(()));
+    assert!(!cluster.node(faulty).said().contains("this node leads"));
 }
 
 #[test]

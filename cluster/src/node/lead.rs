@@ -5,6 +5,7 @@ use raft::StateRole;
 use super::Node;
 use crate::NodeId;
 use crate::audit::majority;
+use crate::message::Standing;
 use crate::proposal::{Probe, Proposal, push_input};
 use crate::settings::ELECTION_TICKS;
 
@@ -58,6 +59,7 @@ impl Node {
         if !self.handle.caught_up.is_held()
             && self.checkpoint.index >= barrier
             && self.is_borne_out()
+            && self.lanes.iter().flat_map(|lane| &lane.unit.publisher).all(|it| it.bytes() == 0)
         {
             // Time goes on from the last leader's, if that one's clock was ahead.
             self.clock
@@ -78,7 +80,8 @@ impl Node {
     /// journals as it has. If a majority has others, the fault is its own.
     fn is_borne_out(&mut self) -> bool {
         let (index, ours) = (self.checkpoint.index, self.checkpoint.hashes());
-        let found: Vec<_> = self.others_hashes().chain([&ours]).collect();
+        let peers = self.mesh.others().filter_map(|node| self.mesh.peer(node));
+        let found: Vec<_> = peers.filter_map(|peer| self.hashes_of(peer)).chain([&ours]).collect();
         let Some(&agreed) = majority(&found, self.membership.members.len()) else {
             if self.is_contradicted()
                 && let Some(reign) = &mut self.reign
@@ -96,21 +99,20 @@ impl Node {
         is_ours
     }
 
-    /// The journal hashes of the other nodes that are at this node's checkpoint.
-    fn others_hashes(&self) -> impl Iterator<Item = &Vec<u64>> {
-        let peers = self.mesh.others().filter_map(|node| self.mesh.peer(node));
-        peers
-            .filter(|peer| peer.condition.runs_raft() && peer.checkpoint == self.checkpoint.index)
-            .map(|peer| &peer.hashes)
+    /// A node's journal hashes, if it is at this node's checkpoint.
+    fn hashes_of<'a>(&self, peer: &'a Standing) -> Option<&'a Vec<u64>> {
+        let is_here = peer.condition.runs_raft() && peer.checkpoint == self.checkpoint.index;
+        is_here.then_some(&peer.hashes)
     }
 
+    /// A node's word stands after it has gone down.
     pub(super) fn is_contradicted(&self) -> bool {
         let ours = self.checkpoint.hashes();
-        self.others_hashes().any(|hashes| *hashes != ours)
+        let peers = self.mesh.others().filter_map(|node| self.mesh.last_heard(node));
+        peers.filter_map(|peer| self.hashes_of(peer)).any(|hashes| *hashes != ours)
     }
 
     fn begin_reign(&mut self, term: u64, now_ns: u64) {
-        self.handle.elected.set(Some(term));
         self.gateway.follow(None);
         self.redirect = None;
         self.reign = Some(Reign {
@@ -127,10 +129,8 @@ impl Node {
 
     pub(super) fn step_down(&mut self) {
         if let Some(Reign { term, .. }) = self.reign.take() {
-            let handle = &self.handle;
-            [&handle.serving, &handle.caught_up, &handle.elected]
-                .iter()
-                .for_each(|it| it.set(None));
+            self.handle.serving.set(None);
+            self.handle.caught_up.set(None);
             self.gateway.follow(None);
             tracing::info!(node = %self.id, term, "this node no longer leads");
         }

@@ -18,7 +18,7 @@ use std::sync::mpsc::{Receiver, Sender};
 use legwork_journal::Progress;
 use legwork_journal::replication::Note;
 use legwork_net::gateway;
-use legwork_pin::{Clock, Reader, StageError, Writer};
+use legwork_pin::{Clock, Depth, Reader, StageError, Writer};
 use raft::RawNode;
 use raft::eraftpb::Entry;
 
@@ -58,6 +58,9 @@ pub struct Unit {
     pub committed: Writer,
     /// The unit's output log, from the end of its recovered journal.
     pub log: Reader,
+    /// How far the feeds are behind that log. They must pass what earlier leaders committed in
+    /// silence, since those may have reported it.
+    pub publisher: Option<Depth>,
     /// How far its journal has come.
     pub journal: Arc<Progress>,
 }

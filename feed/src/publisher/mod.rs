@@ -190,7 +190,9 @@ impl Sink for UnitSink<'_> {
     }
 
     fn opra(&mut self, &body: &opra::Body) {
-        if let Some((tap, participant)) = &mut self.outlets.opra {
+        // The line may read this after a takeover, and would take a sale of the old leader's for new.
+        let is_ours = !matches!(body, opra::Body::Sale { .. }) || self.outlets.lead.is_held();
+        if let Some((tap, participant)) = self.outlets.opra.as_mut().filter(|_| is_ours) {
             let message = opra::Message { participant: *participant, body };
             tap.send(&Note::Opra(&message.encode(opra::Interface::Input)));
         }

@@ -16,13 +16,12 @@ pub(in crate::venue) fn wire(
 ) -> anyhow::Result<Vec<Reader>> {
     let (status, logs) = (wiring.status().clone(), wiring.outputs("cluster"));
     let bytes = (wiring.config().matching.input_ring_kib as usize) << 10;
+    let mut publishers = wiring.output_backlogs("feed");
     let units =
-        sequencers.into_iter().zip(logs).zip(status.units()).map(|((inputs, log), unit)| {
+        sequencers.into_iter().zip(logs).zip(status.units()).map(move |((inputs, log), unit)| {
             let (committed, decided) = ring(bytes);
-            (
-                Unit { inputs: Box::new(inputs), committed, log, journal: unit.journal.clone() },
-                decided,
-            )
+            let (publisher, journal) = (publishers.next(), unit.journal.clone());
+            (Unit { inputs: Box::new(inputs), committed, log, publisher, journal }, decided)
         });
     let (units, decided) = units.unzip();
     let gateway = status.gateway().cloned().zip(wiring.address("boe"));

@@ -25,7 +25,7 @@ pub(super) fn wire(wiring: &mut Wiring) -> anyhow::Result<()> {
     let Stages { publisher, relay, spin, opra, .. } =
         Stages::open(&settings, &wiring.host().network, units, authority)
             .context("cannot open the feeds")?
-            .under(&wiring.status().cluster().map(|it| it.elected.clone()).unwrap_or_default());
+            .under(&wiring.status().cluster().map(|it| it.caught_up.clone()).unwrap_or_default());
     wiring.add("feed", Place::hot("feed"), || Ok(publisher));
     for (feed, line) in settings.lines() {
         wiring.listening(feed.name(), line.a.address.into());
