@@ -109,6 +109,7 @@ impl Snapshots {
         if let Err(error) = &outcome {
             tracing::error!(%error, "no snapshot: the next restart replays more of the journal");
             self.retry_at_ns = now_ns + RETRY_NS;
+            self.day_starts.fill(0);
         }
         *self.status.snapshot_outcome.lock().unwrap_or_else(PoisonError::into_inner) =
             Some((self.ticket, outcome.map_err(|error| error.to_string())));

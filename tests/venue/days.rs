@@ -152,6 +152,19 @@ fn snapshots_bound_what_a_restart_replays() {
 }
 
 #[test]
+fn a_days_snapshot_that_failed_is_written_once_there_is_room() {
+    let mut venue = FakeVenue::start("2027-03-02 10:00", "journal.snapshot-records = 0");
+    let newest = |venue: &mut FakeVenue| venue.stages().status().units()[0].snapshot();
+    let before = newest(&mut venue);
+    venue.disk.set_failure(Some(std::io::ErrorKind::StorageFull));
+    venue.go_to("2027-03-03 10:00");
+    venue.disk.set_failure(None);
+    assert_eq!(newest(&mut venue), before);
+    venue.go_to("2027-03-03 10:02");
+    assert!(newest(&mut venue) > before);
+}
+
+#[test]
 fn retention_keeps_the_folder_from_growing_over_many_days() {
     let config = "journal.retain-days = 2";
     let mut venue = FakeVenue::start("2027-03-01 10:00", config);
