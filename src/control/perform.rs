@@ -46,7 +46,9 @@ impl Office {
         let errand = Errand { office: self, operator };
         match action.verb {
             Verb::Status { json } => super::status::report(self, json),
-            Verb::Metrics => Ok(Metrics::new(&self.status, &self.desk, &self.gateway).text()),
+            Verb::Metrics => {
+                Ok(Metrics::new(&self.status, &self.desk, &self.gateway).text(self.clock.now_ns()))
+            }
             Verb::Series(target) => self.show_series(&target),
             Verb::StartDay { date, skip_ahead } => errand.start_day(date, skip_ahead),
             Verb::Queue(target) => errand.session("queue", Command::Queue, &target),

@@ -24,14 +24,14 @@ impl Exporter {
     }
 
     /// `None` until the request's head is all there.
-    fn response(&self, request: &[u8]) -> Option<String> {
+    fn response(&self, request: &[u8], now_ns: u64) -> Option<String> {
         let is_whole = request.windows(2).any(|it| it == b"\n\n")
             || request.windows(3).any(|it| it == b"\n\r\n");
         let mut words = request.split(|byte| b" ?".contains(byte));
         let (status, body) = match (words.next()?, words.next()) {
             _ if !is_whole && request.len() < Self::LIMITS.receive_bytes => return None,
             _ if !is_whole => ("431 Request Header Fields Too Large", String::new()),
-            (b"GET", Some(b"/metrics")) => ("200 OK", self.metrics.text()),
+            (b"GET", Some(b"/metrics")) => ("200 OK", self.metrics.text(now_ns)),
             _ => ("404 Not Found", "There is only GET /metrics.\n".to_owned()),
         };
         let head = "Content-Type: text/plain; version=0.0.4\r\nConnection: close";
@@ -53,7 +53,7 @@ impl Stage for Exporter {
                     _ = self.deadlines_ns.insert(conn, now_ns + REQUEST_WITHIN_NS)
                 }
                 TcpEvent::Readable(conn) => {
-                    if let Some(response) = self.response(self.tcp.received(conn)) {
+                    if let Some(response) = self.response(self.tcp.received(conn), now_ns) {
                         if self.tcp.send(conn, response.as_bytes()).is_err() {
                             tracing::warn!(
                                 bytes = response.len(),

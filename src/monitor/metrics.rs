@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use legwork_feed::away::Counters;
 use legwork_net::gateway::Handle;
-use legwork_pin::Progress;
+use legwork_pin::{Clock, Progress};
 
 use super::logs::DROPPED_LINES;
 use crate::control::Desk;
@@ -63,7 +63,8 @@ impl Metrics {
         Self { status: status.clone(), desk: desk.clone(), gateway: gateway.clone() }
     }
 
-    pub fn text(&self) -> String {
+    pub fn text(&self, now_ns: u64) -> String {
+        let host_ns = Clock::system().now_ns();
         let mut page = Page(String::new());
         page.family(
             "build_info",
@@ -74,6 +75,11 @@ impl Metrics {
             "log_lines_dropped_total",
             "Log lines lost because nothing read them.",
             DROPPED_LINES.load(Relaxed),
+        );
+        page.single(
+            "clock_offset_seconds",
+            "The venue's time less the host's.",
+            now_ns.wrapping_sub(host_ns).cast_signed() as f64 / 1e9,
         );
         self.trading(&mut page);
         self.sessions(&mut page);

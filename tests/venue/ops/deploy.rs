@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::process::Command;
 
-use crate::harness::{run, text};
+use crate::harness::{Venue, run, text};
 
 const DEPLOY: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/deploy");
 
@@ -28,6 +28,25 @@ fn the_production_config_is_valid_and_has_no_built_in_login() {
         let output = run(&["check", "--config", file.path().to_str().unwrap()]);
         assert!(output.status.success(), "{}", text(&output.stderr));
     }
+}
+
+#[test]
+fn started_on_one_core_as_by_the_unit_only_the_stages_move_to_another() {
+    let cores = legwork_pin::allowed_cores();
+    let (first, last) = (cores[0].to_string(), cores[cores.len() - 1].to_string());
+    let mut venue = Venue::new(&format!(
+        "threads = {{ pin = true, layout = 'dedicated', cores = {{ gateway = {last}, matcher = {last}, journal = {last}, timer = {last} }} }}"
+    ));
+    let (serve, mut confined) = (venue.serve(), Command::new("taskset"));
+    confined.args(["--cpu-list", &first]).arg(serve.get_program()).args(serve.get_args());
+    venue.start_with(confined);
+    let threads = std::fs::read_dir(format!("/proc/{}/task", venue.pid())).unwrap();
+    let statuses =
+        threads.flat_map(|it| std::fs::read_to_string(it.unwrap().path().join("status")));
+    let (stages, others): (Vec<_>, Vec<_>) = statuses.partition(|it| it.contains("matcher+"));
+    let is_on = |status: &String, core| status.contains(&format!("Cpus_allowed_list:\t{core}\n"));
+    assert!(is_on(&stages[0], &last), "{stages:?}");
+    assert!(others.len() > 2 && others.iter().all(|it| is_on(it, &first)), "{others:?}");
 }
 
 #[test]

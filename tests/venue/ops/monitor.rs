@@ -43,6 +43,7 @@ fn metrics_count_trades_and_rejects_and_time_each_stage() {
     assert!(value("stage_latency_seconds_sum{stage=\"gateway\"}") > 0.0);
     assert!(value("journal_lag_records{unit=\"1\"}") <= value("journal_records_total{unit=\"1\"}"));
     assert_eq!(value("ring_depth_bytes{unit=\"1\",direction=\"input\",stage=\"gateway\"}"), 0.0);
+    assert!(value("clock_offset_seconds").abs() < 60.0);
     assert!(get(&venue, "/").starts_with("HTTP/1.1 404"));
     assert!(ctl(&venue, "metrics").contains("legwork_trades_total 1\n"));
 }
