@@ -52,6 +52,19 @@ pub(crate) struct DropCopy {
     starts: Option<Vec<u64>>,
 }
 
+/// A session that is ahead of the journal, as after a power loss, holds reports of trades that are
+/// gone or that will be applied again. It is made afresh.
+fn open_store(path: &Path, recovered: &[Tracker]) -> io::Result<Store> {
+    let (mut store, mut ledgers) = (Store::open(path)?, recovered.iter().map(|it| &it.ledger));
+    let today = ledgers.clone().filter_map(|ledger| ledger.day).max();
+    if store.day() > today || ledgers.any(|it| store.seen(it.unit) > Some(it.records)) {
+        let what = "a drop copy session is ahead of the journal, and starts the day again at 1";
+        tracing::warn!(path = %path.display(), "{what}");
+        store.clear()?;
+    }
+    Ok(store)
+}
+
 impl DropCopy {
     /// Sessions are stored in `dir`, or in memory without one.
     pub fn open(
@@ -68,7 +81,8 @@ impl DropCopy {
                 || Ok(Store::default()),
                 |dir| {
                     let path = dir.join(format!("{}.session", recipient.comp_id));
-                    let store = std::fs::create_dir_all(dir).and_then(|()| Store::open(&path));
+                    let store =
+                        std::fs::create_dir_all(dir).and_then(|()| open_store(&path, &recovered));
                     store.with_context(|| format!("cannot use {}", path.display()))
                 },
             )?;

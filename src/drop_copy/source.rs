@@ -30,8 +30,7 @@ impl Source {
             (recovered.ledger.unit, recovered.ledger.day_start, recovered.ledger.records);
         let mut from = end;
         for Account { store, .. } in accounts {
-            // After a power loss, a store may be ahead of the journal.
-            let seen = store.seen(unit).unwrap_or(0).clamp(day_start, end);
+            let seen = store.seen(unit).unwrap_or(0).max(day_start);
             store.set_seen(unit, seen);
             from = from.min(seen);
         }

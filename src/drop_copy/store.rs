@@ -120,11 +120,16 @@ impl Store {
         self.day
     }
 
+    pub fn clear(&mut self) -> io::Result<()> {
+        self.file.iter().try_for_each(|file| file.set_len(0))?;
+        *self = Self { file: self.file.take(), unwritten: HEADER.to_vec(), ..Self::default() };
+        Ok(())
+    }
+
     /// Forgets the reports and the numbers, and keeps the place in each journal.
     pub fn start_day(&mut self, day: Date) -> io::Result<()> {
-        let Self { file, seen, .. } = std::mem::take(self);
-        file.iter().try_for_each(|file| file.set_len(0))?;
-        (self.file, self.unwritten) = (file, HEADER.to_vec());
+        let seen = std::mem::take(&mut self.seen);
+        self.clear()?;
         self.add(&Entry::Day(day));
         seen.into_iter().for_each(|(unit, records)| self.set_seen(unit, records));
         self.flush()

@@ -30,9 +30,10 @@ impl Job {
     }
 }
 
-/// One at a time, so that there is never more than one more copy of a unit's state.
+/// One at a time, so that there is never more than one more copy of a unit's state. A failure
+/// does not keep the others from being tried.
 fn run_all(jobs: &[Job], now_ns: u64) -> Result<(), Error> {
-    jobs.iter().try_for_each(|job| job.run(now_ns))
+    jobs.iter().map(|job| job.run(now_ns)).fold(Ok(()), Result::and)
 }
 
 /// Writes a snapshot of each unit of a venue whose stages have ended.

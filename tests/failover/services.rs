@@ -1,7 +1,6 @@
 //! What a leader does beyond its own book goes on under the next: routing, OPRA and firm-wide limits.
 
 use std::net::TcpListener;
-use std::process::Command;
 use std::sync::atomic::Ordering::SeqCst;
 
 use legwork_core::Qty;
@@ -72,20 +71,11 @@ fn a_sale_that_is_applied_again_after_a_power_loss_is_not_reported_again() {
     let mut cluster =
         steady_cluster(&format!("feeds.opra = {{ addresses = ['{address}'], participant = 'E' }}"));
     member(&cluster, "BD01").enter(&buy("b", 10, "1.05"));
-    // Kills all nodes, and copies what they sync lazily from one folder to another.
-    let restart = |cluster: &mut Cluster, from: &str, to: &str| {
-        (1..=3).for_each(|node| cluster.node(node).kill());
-        for node in 1..=3 {
-            let (from, to) = (cluster.node(node).path(from), cluster.node(node).path(to));
-            _ = std::fs::remove_dir_all(to.join("unit-1"));
-            std::fs::create_dir_all(&to).unwrap();
-            let parts = ["unit-1", "cluster.state"].map(|part| from.join(part));
-            assert!(Command::new("cp").arg("-r").args(parts).arg(to).status().unwrap().success());
-        }
-        (1..=3).for_each(|node| cluster.spawn(node));
-    };
     for (from, to, qty) in [("data", "synced", 4), ("synced", "data", 3)] {
-        restart(&mut cluster, from, to);
+        // The Raft log and the vote are synced at once, and these two lazily.
+        let parts = ["unit-1", "cluster.state"];
+        (1..=3).for_each(|node| cluster.node(node).kill_and_copy(&parts, from, to));
+        (1..=3).for_each(|node| cluster.spawn(node));
         member(&cluster, "BD02").enter(&sell(&format!("s{qty}"), qty, "1.05"));
         listen_until(&opra, |body| match body {
             Body::Sale { qty: sold, .. } => {

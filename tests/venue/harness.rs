@@ -95,6 +95,18 @@ impl Venue {
         self.path("data")
     }
 
+    /// Kills it, and replaces parts of one folder beside the config with those of another. Saving the
+    /// journal and putting it back later is a power loss that takes what was written in between.
+    pub fn kill_and_copy(&mut self, parts: &[&str], from: &str, to: &str) {
+        self.kill();
+        std::fs::create_dir_all(self.path(to)).unwrap();
+        for part in parts {
+            let [from, to] = [from, to].map(|folder| self.path(folder).join(part));
+            _ = std::fs::remove_dir_all(&to);
+            assert!(Command::new("cp").arg("-r").args([from, to]).status().unwrap().success());
+        }
+    }
+
     /// The command that runs this venue.
     pub fn serve(&self) -> Command {
         let mut command = legwork();

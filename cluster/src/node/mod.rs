@@ -238,7 +238,7 @@ impl Node {
         }
         self.take_role(now_ns);
         work += self.propose_inputs(now_ns) + self.advance_raft()?;
-        // What a new leader has just committed is for it to publish.
+        // A leader that has just been deposed must not publish what its successor committed.
         self.take_role(now_ns);
         work += self.apply()? + self.give_copies();
         Ok(work + self.mesh.flush()?)

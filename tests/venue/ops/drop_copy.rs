@@ -160,6 +160,28 @@ fn after_a_kill_numbers_go_on_nothing_is_lost_or_doubled_and_a_resend_fills_its_
 }
 
 #[test]
+fn a_trade_that_a_power_loss_took_from_the_journal_is_not_reported() {
+    let mut venue = Venue::start(CONFIG);
+    let trade_once = |venue: &Venue, name| {
+        let [mut buyer, mut seller] = ["BD01", "BD02"].map(|name| Member::login(venue, name));
+        trade(&mut buyer, &mut seller, name, 1, "1.00");
+    };
+    trade_once(&venue, "kept");
+    venue.kill_and_copy(&["unit-1"], "data", "synced");
+    venue.restart();
+    trade_once(&venue, "lost");
+    let mut clearer = Fix::log_on(&venue, "CLEARER", 1);
+    assert_eq!([(); 3].map(|()| clearer.read(&[11])), ["-", "s-kept", "s-lost"]);
+    venue.kill_and_copy(&["unit-1"], "synced", "data");
+    venue.restart();
+    trade_once(&venue, "new");
+
+    let mut back = Fix::log_on(&venue, "BACK", 1);
+    assert_eq!([(); 3].map(|()| back.read(&[34, 11])), ["1 -", "2 b-kept", "3 b-new"]);
+    back.expect_nothing();
+}
+
+#[test]
 fn a_long_backlog_reaches_a_late_reader_in_order() {
     let venue = Venue::start(&format!("boe.rate-limits = false\n{CONFIG}"));
     let [mut buyer, mut seller] = ["BD01", "BD02"].map(|name| Member::login(&venue, name));
