@@ -127,6 +127,9 @@ fn explain(error: &toml::de::Error, original: &str, text: &str, file: &str) -> a
     let line_start = above.rsplit('\n').next().unwrap_or_default();
     let key =
         line_start.trim_end().strip_suffix('=').and_then(|start| start.rsplit(['{', ',']).next());
+    let is_password = key.is_some_and(|key| key.trim().to_ascii_lowercase().ends_with("password"));
+    let is_bare = !original[span.start..].starts_with(['"', '\'']);
+    let message = if is_password && is_bare { "put it in quotation marks" } else { &message };
     let key = key.map(|key| format!("{}: ", key.trim())).unwrap_or_default();
     let cause: String =
         format!("{key}{message}").chars().map(|c| if c.is_control() { ' ' } else { c }).collect();

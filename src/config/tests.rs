@@ -117,3 +117,11 @@ fn thread_settings_that_no_host_could_meet_are_wrong_before_the_start() {
     assert!(error(&format!("{two_units}.matcher = 1")).contains("matcher-1, matcher-2"));
     assert!(Config::parse(&format!("{two_units}.journal-2 = 1")).is_ok());
 }
+
+#[test]
+fn a_password_without_quotation_marks_is_not_shown() {
+    for password in ["12.3456", "-12345", "true", "secret"] {
+        let said = error(&format!("boe.login = [{{ username = 'U', Password = {password} }}]"));
+        assert_eq!(said, "config:1: Password: put it in quotation marks");
+    }
+}

@@ -16,7 +16,7 @@ use legwork_core::{Contract, Price, Root};
 
 pub(crate) use cell::root as parse_root;
 pub(crate) use sample::sample_chain;
-use table::{Columns, Table};
+use table::{Columns, Table, hides_rows};
 
 use crate::day::engine_date;
 
@@ -95,14 +95,20 @@ impl SeriesList {
         row: &StringRecord,
         mark: Option<char>,
     ) -> Result<Contract, String> {
-        if row.iter().any(|cell| cell.contains('\n')) && row.as_slice().len() > 200 {
+        if hides_rows(row, table.delimiter) {
             return Err("a quotation mark is not closed".to_owned());
         }
-        if row.iter().skip(table.width).any(|cell| !cell::trim(cell).is_empty()) {
-            let width = table.width;
-            return Err(format!(
-                "there are more than {width} values; a value with a comma in it needs quotation marks"
-            ));
+        let mut beyond = row.iter().skip(table.width.unwrap_or(1)).map(cell::trim);
+        match table.width {
+            Some(width) if beyond.any(|cell| !cell.is_empty()) => {
+                return Err(format!(
+                    "there are more than {width} values; a value with a comma in it needs quotation marks"
+                ));
+            }
+            None if beyond.any(cell::is_osi) => {
+                return Err("there is more than one symbol; give each a line".to_owned());
+            }
+            _ => {}
         }
         let at = |column: usize, name: &str| {
             row.get(column)
@@ -112,29 +118,25 @@ impl SeriesList {
         };
         let is_lone_symbol = at(0, "").is_ok_and(cell::is_osi)
             && row.iter().skip(1).all(|cell| cell.trim().is_empty());
-        let (root, expiry, mills, right) = match table.columns {
-            Columns::Osi(column) => cell::osi(at(column, "symbol")?)?,
-            Columns::Fields { .. } if is_lone_symbol => cell::osi(at(0, "symbol")?)?,
+        let ((root, expiry, mills, right), underlying) = match table.columns {
+            Columns::Osi { symbol, underlying } => (cell::osi(at(symbol, "symbol")?)?, underlying),
+            Columns::Fields { .. } if is_lone_symbol => (cell::osi(at(0, "symbol")?)?, None),
             Columns::Fields { root, underlying, expiry, strike, right } => {
                 let root = cell::root(at(root, "underlying")?)?;
-                if let Some(column) = underlying {
-                    let underlying = cell::root(at(column, "underlying")?)?;
-                    let earlier = *self.underlyings.entry(root).or_insert(underlying);
-                    if earlier != underlying {
-                        return Err(format!(
-                            "the root {root} has the underlying {earlier} on an earlier line"
-                        ));
-                    }
-                }
                 let expiry = cell::expiry(at(expiry, "expiry")?)?;
-                (
-                    root,
-                    expiry,
-                    cell::strike(at(strike, "strike")?, mark)?,
-                    cell::right(at(right, "type")?)?,
-                )
+                let mills = cell::strike(at(strike, "strike")?, mark)?;
+                ((root, expiry, mills, cell::right(at(right, "type")?)?), underlying)
             }
         };
+        if let Some(column) = underlying {
+            let underlying = cell::root(at(column, "underlying")?)?;
+            let earlier = *self.underlyings.entry(root).or_insert(underlying);
+            if earlier != underlying {
+                return Err(format!(
+                    "the root {root} has the underlying {earlier} on an earlier line"
+                ));
+            }
+        }
         let strike = Price::from_raw(mills as i64 * RAW_PRICE_PER_MILL);
         Ok(Contract { root, expiry: engine_date(expiry), strike, right })
     }

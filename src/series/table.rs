@@ -41,7 +41,7 @@ impl Heading {
 #[derive(Clone, Copy)]
 pub(super) enum Columns {
     Fields { root: usize, underlying: Option<usize>, expiry: usize, strike: usize, right: usize },
-    Osi(usize),
+    Osi { symbol: usize, underlying: Option<usize> },
 }
 
 impl Columns {
@@ -66,7 +66,9 @@ impl Columns {
             .filter(|(at, _)| at.is_none());
         let missing: Vec<_> = missing.map(|(_, name)| name).collect();
         match find(Heading::Symbol) {
-            Some(at) if missing.len() > 1 => Ok(Some(Self::Osi(at))),
+            Some(symbol) if missing.len() > 1 => {
+                Ok(Some(Self::Osi { symbol, underlying: find(Heading::Underlying) }))
+            }
             _ if missing.len() <= 2 => {
                 Err(format!("the header has no {} column", missing.join(" or ")))
             }
@@ -74,18 +76,20 @@ impl Columns {
         }
     }
 
-    /// For a table without a header. One faulty value does not make a row a title.
-    fn of_data(row: &StringRecord) -> Option<Self> {
+    /// For a table without a header. Faulty values do not make a row a title.
+    fn of_data(row: &StringRecord, delimiter: u8) -> Option<Self> {
         let at = |column| cell::trim(row.get(column).unwrap_or_default());
         if cell::resembles_osi(at(0)) {
-            return Some(Self::Osi(0));
+            return Some(Self::Osi { symbol: 0, underlying: None });
         }
         let sound = [
             cell::expiry(at(1)).is_ok(),
             cell::strike(at(2), Some('.')).is_ok(),
             cell::right(at(3)).is_ok(),
         ];
-        let is_data = sound.into_iter().filter(|is_sound| *is_sound).count() >= 2;
+        let has_digit = |column| at(column).contains(|c: char| c.is_ascii_digit());
+        let has_its_shape = delimiter != b' ' && has_digit(1) && has_digit(2) && !at(3).is_empty();
+        let is_data = has_its_shape || sound.into_iter().filter(|is_sound| *is_sound).count() >= 2;
         is_data.then_some(Self::Fields {
             root: 0,
             underlying: None,
@@ -99,8 +103,8 @@ impl Columns {
 /// The rows of a series list.
 pub(super) struct Table<'a> {
     pub(super) columns: Columns,
-    /// How many cells a row may fill.
-    pub(super) width: usize,
+    /// How many cells a row may fill. Symbols without a header may have anything beside them.
+    pub(super) width: Option<usize>,
     pub(super) delimiter: u8,
     /// The text from the first row on, and the number of the line before it.
     body: &'a str,
@@ -120,7 +124,7 @@ impl<'a> Table<'a> {
             let table = |columns, row: &StringRecord, delimiter, start, lines_above| {
                 let filled =
                     row.iter().enumerate().filter(|(_, cell)| !cell::trim(cell).is_empty());
-                let width = filled.last().map_or(0, |(last, _)| last + 1);
+                let width = filled.last().map(|(last, _)| last + 1);
                 Self { columns, width, delimiter, body: &text[start..], lines_above }
             };
             let rows =
@@ -130,17 +134,17 @@ impl<'a> Table<'a> {
                 row.len() > 1 || *delimiter == b',' && !line.contains([';', '\t', '|'])
             };
             for (delimiter, row) in rows.iter().filter(is_likely) {
-                match (Columns::of_header(row), Columns::of_data(row)) {
+                match (Columns::of_header(row), Columns::of_data(row, *delimiter)) {
                     (_, Some(columns)) => {
                         let table = table(columns, row, *delimiter, end - line.len(), above);
                         let is_fields = matches!(columns, Columns::Fields { .. });
-                        return near_miss.map_or(
-                            Ok(Self { width: if is_fields { 4 } else { usize::MAX }, ..table }),
-                            Err,
-                        );
+                        return near_miss
+                            .map_or(Ok(Self { width: is_fields.then_some(4), ..table }), Err);
                     }
                     // A title has spaces too, and may have any of the headings among its words.
-                    (Ok(Some(Columns::Osi(_))) | Err(_), _) if *delimiter == b' ' => {}
+                    (Ok(Some(Columns::Osi { .. })) | Err(_), _) if *delimiter == b' ' => {}
+                    (Ok(Some(Columns::Osi { .. })), _) if starts_with_full_header(&text[end..]) => {
+                    }
                     (Ok(Some(columns)), _) => {
                         return Ok(table(columns, row, *delimiter, end, above + 1));
                     }
@@ -158,6 +162,23 @@ impl<'a> Table<'a> {
     }
 }
 
+fn starts_with_full_header(text: &str) -> bool {
+    let line = text.lines().find(|line| !line.trim().is_empty()).unwrap_or_default();
+    DELIMITERS.into_iter().any(|delimiter| {
+        let columns = Columns::of_header(&Rows::new(line, delimiter, 0).into_first());
+        matches!(columns, Ok(Some(Columns::Fields { .. })))
+    })
+}
+
+/// Whether a cell runs on over lines that look like series, as after a stray quotation mark.
+pub(super) fn hides_rows(row: &StringRecord, delimiter: u8) -> bool {
+    let is_like_a_row = |line: &str| {
+        let cells = || line.split(char::from(delimiter));
+        cells().count() >= 4 || cells().any(|it| cell::resembles_osi(cell::trim(it)))
+    };
+    row.iter().flat_map(|cell| cell.split('\n').skip(1)).any(is_like_a_row)
+}
+
 /// A spreadsheet's failed formula starts with `#` too.
 fn is_comment(start: &str) -> bool {
     let failures = ["#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!", "#ERROR!"];
@@ -168,6 +189,7 @@ fn is_comment(start: &str) -> bool {
 pub(super) struct Rows<'a> {
     reader: csv::Reader<&'a [u8]>,
     text: &'a [u8],
+    delimiter: u8,
     row: StringRecord,
     /// The line on which the byte at `counted` is.
     line: usize,
@@ -182,7 +204,14 @@ impl<'a> Rows<'a> {
             .has_headers(false)
             .flexible(true)
             .from_reader(text);
-        Self { reader, text, row: StringRecord::new(), line: lines_above + 1, counted: 0 }
+        Self {
+            reader,
+            text,
+            delimiter,
+            row: StringRecord::new(),
+            line: lines_above + 1,
+            counted: 0,
+        }
     }
 
     fn into_first(mut self) -> StringRecord {
@@ -200,7 +229,7 @@ impl<'a> Rows<'a> {
         while self.read() {
             let is_heading = |name: &str| Heading::of(name).is_some() || name.trim().is_empty();
             let first = self.row.get(0).unwrap_or_default();
-            let is_skipped = is_comment(first)
+            let is_skipped = is_comment(first) && !hides_rows(&self.row, self.delimiter)
                 || self.row.iter().all(|cell| cell::trim(cell).is_empty())
                 || first.len() > 5 && self.row.iter().all(is_heading);
             if !is_skipped {

@@ -22,6 +22,9 @@ fn a_list_means_the_same_however_it_was_saved() {
         "Type\tStrike ($)\tExpiration Date\tSymbol\tNote\nC\t$52.50\t1/15/27\tXYZ\tnew\nP\t$1,100\t3/5/27\tAB\t\n",
         "Series to list, by expiry\n\nunderlying, expiry, strike, type\n\n XYZ , 2027-01-15 , 52.5 , c\n,,,\n# x\n\
          \"AB\",\"2027-03-05\",\"$1,100.00\",\"put\",\n",
+        &format!("Symbol,XYZ\n\n{PLAIN}"),
+        &format!("Ticker (all)\n{PLAIN}# last,\"word\n"),
+        "underlying,expiry,strike,type,note\nXYZ,2027-01-15,52.5,C,\"two\nlines, new\"\nAB,2027-03-05,1100,P\n",
         "XYZ 2027-01-15 52.50 call\nAB 2027-03-05 1100 put\n",
         "XYZ   270115C00052500\nAB    270305P01100000\n",
         "New series\nsymbol\nxyz270115c00052500\n\nAB270305P01100000\n",
@@ -81,4 +84,25 @@ fn a_root_column_names_the_class_and_the_underlying_column_its_underlying() {
             .unwrap();
     assert_eq!(list.underlying(list.contracts()[0].root), Some("XYZ".parse().unwrap()));
     assert_eq!(list.contracts()[0].root.as_str(), "XYZ1");
+}
+
+#[test]
+fn beside_osi_symbols_an_underlying_column_counts_too() {
+    let list = SeriesList::parse("osi,underlying\nXYZ1  270115C00050000,XYZ", "").unwrap();
+    assert_eq!(list.underlying("XYZ1".parse().unwrap()), Some("XYZ".parse().unwrap()));
+}
+
+#[test]
+fn no_series_is_passed_over_in_silence() {
+    let (head, row) = ("underlying,expiry,strike,type,note", "XYZ,2027-01-15,50");
+    for (text, fault) in [
+        (format!("{head}\n{row},C\n# weeklies,\"added\n{row},P\n"), "3: a quotation mark"),
+        (format!("{head}\n{row},C,\"\n{row},P,\"\n"), "2: a quotation mark"),
+        ("symbol,note\nA270115C00050000,\"new\nA270115P00050000\n".into(), "2: a quotation mark"),
+        ("A270115C00050000,A270115P00050000\n".into(), "1: there is more than one symbol"),
+        (format!("XYZ,15/01/2027,50,Kall\n{row},P\n"), "1: the expiry"),
+    ] {
+        let error = read(&text).unwrap_err();
+        assert!(error.starts_with(&format!("list.csv:{fault}")), "{text}: {error}");
+    }
 }

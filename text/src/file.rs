@@ -45,8 +45,8 @@ pub fn decode(bytes: &[u8]) -> Result<String, TextError> {
     let text = match bytes {
         [0xff, 0xfe, 0, 0, ..] => utf32(bytes, u32::from_le_bytes)?,
         [0, 0, 0xfe, 0xff, ..] => utf32(bytes, u32::from_be_bytes)?,
-        [0xff, 0xfe, ..] | [1..0x80, 0, ..] => utf16(bytes, u16::from_le_bytes)?,
-        [0xfe, 0xff, ..] | [0, 1..0x80, ..] => utf16(bytes, u16::from_be_bytes)?,
+        [0xff, 0xfe, ..] | [1..=0xff, 0, ..] => utf16(bytes, u16::from_le_bytes)?,
+        [0xfe, 0xff, ..] | [0, 1..=0xff, ..] => utf16(bytes, u16::from_be_bytes)?,
         _ => match str::from_utf8(bytes) {
             Ok(text) => text.into(),
             Err(_) => windows_1252(bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(bytes)),
@@ -100,6 +100,7 @@ mod tests {
                 assert_eq!(decode(bytes).unwrap(), TEXT);
             }
         }
+        assert_eq!([b"\xdc\0b\0", b"\0\xdc\0b"].map(|it| decode(it).unwrap()), ["Üb"; 2]);
         let wide: Vec<_> = SAVED.chars().flat_map(|c| u32::from(c).to_le_bytes()).collect();
         assert_eq!(decode(&wide).unwrap(), TEXT);
         assert_eq!(decode(b"# caf\xe9 \x96 5\x80\r\nopen\r\nclose\r\n\x1a").unwrap(), TEXT);
