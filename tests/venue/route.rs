@@ -3,7 +3,7 @@
 use std::sync::atomic::Ordering::SeqCst;
 
 use legwork_net::boe::code::{Liquidity, Reason};
-use legwork_net::boe::{CancelOrder, OrderCancelled, OrderExecution};
+use legwork_net::boe::{CancelOrder, CancelRejected, OrderCancelled, OrderExecution};
 
 use crate::away_exchange::{AwayExchange, OPRA, show_away_offers, wait_until_it_routes};
 use crate::harness::Venue;
@@ -56,6 +56,21 @@ fn a_cancel_while_routed_waits_for_the_late_reply() {
     market.away.expect_the_fill(&mut market.member);
     assert_eq!(market.member.expect::<OrderCancelled>().reason, Reason::USER);
     market.member.expect_nothing();
+}
+
+#[test]
+fn a_cancel_of_an_order_that_fills_away_is_too_late() {
+    let Market { mut member, away, home: _home } = Market::new();
+    away.line.holds_replies.store(true, SeqCst);
+    member.enter(&buy("b", 10, "1.00").routing("RL"));
+    away.line.wait_until_held();
+    member.send(&CancelOrder::of("b"));
+    member.expect_nothing();
+    away.line.holds_replies.store(false, SeqCst);
+    assert_eq!(member.expect::<OrderExecution>().leaves_qty, 0);
+    let reject: CancelRejected = member.expect();
+    assert!(reject.cl_ord_id == "b" && reject.reason == Reason(b'J'), "{reject:?}");
+    member.enter(&buy("b", 1, "0.50"));
 }
 
 #[test]

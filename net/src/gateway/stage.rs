@@ -44,7 +44,14 @@ impl Stage for Gateway {
         if !self.sessions.unread.is_empty() {
             let mut turn =
                 std::mem::replace(&mut self.sessions.unread, std::mem::take(&mut self.turn));
-            turn.drain(..).for_each(|conn| work += self.read(conn, now_ns));
+            let mut served = 0;
+            for conn in turn.drain(..) {
+                if let taken @ 1.. = self.read(conn, now_ns) {
+                    (work, served) = (work + taken, self.sessions.unread.len());
+                }
+            }
+            // Those that found no room in the rings go first next time.
+            self.sessions.unread.rotate_left(served);
             self.turn = turn;
         }
         Ok(work)

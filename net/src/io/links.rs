@@ -108,6 +108,11 @@ impl Links {
         Some(index)
     }
 
+    /// Whether a few more peers would fill the table.
+    pub fn is_crowded(&self) -> bool {
+        self.free.len() <= self.limits.connections / 8
+    }
+
     /// Takes a link for a new peer. Without one, the driver drops the connection.
     pub fn accept(&mut self, listener: usize, peer: SocketAddr) -> Option<usize> {
         let Some(index) = self.take() else {

@@ -230,7 +230,8 @@ impl Tcp {
         Ok(work)
     }
 
-    /// Closes once the queued bytes are delivered, or after five seconds of polls.
+    /// Closes once the queued bytes are delivered, or after five seconds of polls. A listener whose
+    /// table is nearly full does not wait for the peer's own close.
     pub fn close(&mut self, conn: ConnId) {
         if self.links.get(conn).is_some() {
             let index = conn.index();
@@ -275,12 +276,14 @@ impl Tcp {
 
     /// Waits for the peer's own close too: a reset could overtake the last bytes that we sent.
     fn linger(&mut self, now_ns: u64) {
+        let is_crowded = !self.addresses.is_empty() && self.links.is_crowded();
         for at in (0..self.lingering.len()).rev() {
             let entry = &mut self.lingering[at];
             let (index, link) = (entry.index, &self.links[entry.index]);
             let sent = link.outbox.len() == 0;
             let is_late = now_ns >= *entry.deadline_ns.get_or_insert(now_ns + LINGER_NS);
-            if is_late || link.flags.broken || (sent && link.flags.ended) {
+            let gives_way = entry.shut_down && is_crowded;
+            if is_late || gives_way || link.flags.broken || (sent && link.flags.ended) {
                 self.lingering.swap_remove(at);
                 self.release(index);
             } else if sent && !link.flags.connecting && !mem::replace(&mut entry.shut_down, true) {

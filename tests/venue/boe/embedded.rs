@@ -15,7 +15,8 @@ use crate::member::*;
 
 fn wiring(dir: &TempDir) -> Wiring {
     let boe = "boe = { listen = '127.0.0.1:0', silence-timeout-ms = 0, rate-limits = false }";
-    let config = Config::parse(&format!("threads.pin = false\nfeeds = {{}}\n{boe}")).unwrap();
+    let rest = "threads.pin = false\nfeeds = {}\nmatching.input-ring-kib = 128";
+    let config = Config::parse(&format!("{rest}\n{boe}")).unwrap();
     Wiring::new(&config, Host::real(&config, dir.path()).unwrap()).unwrap()
 }
 
@@ -102,4 +103,48 @@ fn the_gateway_allocates_nothing_once_warm() {
         allocations.push(count);
     }
     assert_eq!(allocations[5..].iter().sum::<u64>(), 0, "{allocations:?}");
+}
+
+#[test]
+fn a_member_gets_its_turn_while_another_keeps_the_input_ring_full() {
+    const UPDATES: usize = 1000;
+    let dir = TempDir::new().unwrap();
+    let mut venue = wiring(&dir).stepped().unwrap();
+    venue.settle().unwrap();
+    let mut members = ["MM01", "BD01"].map(|username| {
+        let mut socket = TcpStream::connect(venue.status().address("boe").unwrap()).unwrap();
+        socket.write_all(&bytes_of(&login_request(username, "demo"), 0)).unwrap();
+        socket.set_nonblocking(true).unwrap();
+        (socket, Vec::new())
+    });
+    let mut turn = |members: &mut [(TcpStream, Vec<u8>); 2], kinds: [u8; 2]| {
+        venue.turn_of(|_| true).unwrap();
+        [0, 1].map(|at| {
+            let (socket, heard) = &mut members[at];
+            _ = socket.read_to_end(heard);
+            Frame::iter(heard).filter(|frame| frame.message_type() == kinds[at]).count()
+        })
+    };
+    wait_for("the logins", || {
+        (turn(&mut members, [ReplayComplete::TYPE; 2]) == [1, 1]).then_some(())
+    });
+
+    let update = |number: usize| {
+        let sides = (1..=9).flat_map(|n| [(n, Side::BUY, "0.90"), (n, Side::SELL, "1.10")]);
+        let update = sides.fold(QuoteUpdate::new(number), |update, (series, side, limit)| {
+            update.quote(format!("{series:06}"), side, 1 + number as u32, price(limit))
+        });
+        bytes_of(&update, 0)
+    };
+    let flood: Vec<_> = (0..UPDATES).flat_map(update).collect();
+    let (mut unsent, mut order) = (&flood[..], Some(bytes_of(&buy("b", 1, "0.50"), 0)));
+    let updates_before = wait_for("the order's acknowledgment", || {
+        unsent = &unsent[members[0].0.write(unsent).unwrap_or(0)..];
+        let [updates, orders] = turn(&mut members, [QuoteUpdateAck::TYPE, OrderAck::TYPE]);
+        if let Some(order) = order.take_if(|_| updates > UPDATES / 4) {
+            members[1].0.write_all(&order).unwrap();
+        }
+        (orders == 1).then_some(updates)
+    });
+    assert!(updates_before < UPDATES * 3 / 4, "{updates_before}");
 }

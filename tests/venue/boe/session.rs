@@ -99,6 +99,20 @@ fn connections_that_never_log_in_cannot_keep_a_member_out() {
 }
 
 #[test]
+fn refused_connections_that_stay_open_cannot_keep_a_member_out() {
+    let venue = Venue::start("boe.max-connections = 32");
+    let refused = (0..100).map(|_| {
+        let mut socket = Socket::open(venue.address("boe"));
+        socket.write(b"not a login");
+        socket.expect::<LoginResponse>();
+        assert!(socket.next().is_none());
+        socket
+    });
+    let _open: Vec<_> = refused.collect();
+    Socket::login(&venue, "BD01");
+}
+
+#[test]
 fn a_member_that_stops_reading_is_dropped_while_others_trade() {
     let venue = Venue::start("boe.max-unsent-bytes = 65536\nboe.rate-limits = false");
     let (mut other, mut deaf) = (Member::login(&venue, "BD02"), Socket::open(venue.address("boe")));

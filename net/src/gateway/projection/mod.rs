@@ -100,7 +100,7 @@ struct Step {
     owes_cross_ack: bool,
     /// An auction has ended with no allocation.
     has_called_off: bool,
-    /// Complex orders that are filled, and whose legs' fills are still to come.
+    /// Filled orders with reports still to come: their legs' fills, or a late cancel's reject.
     filled: Vec<OrderId>,
     corrections: Vec<Correction>,
 }
@@ -297,6 +297,9 @@ impl Projection {
                 if matches!(self.step.doing, Doing::Order(id) | Doing::Cross(id) if id == *order) {
                     self.reject_for(*reason, sink);
                 }
+            }
+            Event::CancelRejected { order, reason: Reason::TooLate, .. } => {
+                self.reject_late_cancel(*order, sink)
             }
             Event::CancelRejected { reason, .. }
             | Event::ModifyRejected { reason, .. }

@@ -271,8 +271,8 @@ impl Projection {
         }
         self.out.sequenced(order.port, &report, sink);
         match (order.leaves, order.instrument) {
-            (0, Instrument::Series(_)) => self.orders.remove(at),
-            (0, strategy) if strategy == fill.instrument => self.step.filled.push(order.id),
+            (0, Instrument::Series(_)) if fill.kind != TradeKind::Routed => self.orders.remove(at),
+            (0, instrument) if instrument == fill.instrument => self.step.filled.push(order.id),
             _ => {}
         }
     }

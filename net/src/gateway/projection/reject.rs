@@ -1,5 +1,7 @@
 //! The reject that goes with each kind of message. All are unsequenced.
 
+use legwork_core::OrderId;
+
 use super::{Projection, Sink};
 use crate::boe::code::{QuoteReason, Reason, ResetResult};
 use crate::boe::{
@@ -83,6 +85,23 @@ impl Projection {
             _ => {}
         }
         sink.rejected(reason);
+    }
+
+    /// Answers a cancel that waited for a routed order, which has now filled away.
+    #[cold]
+    pub(super) fn reject_late_cancel(&mut self, id: OrderId, sink: &mut impl Sink) {
+        let Some(at) = self.orders.by_id(id).filter(|_| sink.is_live()) else { return };
+        let (order, why) = (&self.orders[at], legwork_core::Reason::TooLate);
+        let mut reject = CancelRejected {
+            time: self.step.time,
+            cl_ord_id: order.name,
+            reason: Reason(why.code()),
+            text: Text::truncated(why.text()),
+            fields: Fields::default(),
+        };
+        self.describe_fully(order, &mut reject.fields);
+        self.out.unsequenced(order.port, &reject, sink);
+        sink.rejected(reject.reason);
     }
 
     /// What the reject can give back of the message, or of the order that it is about.
