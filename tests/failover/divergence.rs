@@ -122,7 +122,7 @@ fn a_dispute_is_not_settled_by_one_side_going_down() {
     let (sound, behind) = (faulty % 3 + 1, (faulty + 1) % 3 + 1);
     cluster.node(behind).kill();
     let mut buyer = Member(client(&cluster, "BD01"));
-    (0..500).for_each(|number| _ = buyer.enter(&buy(&number.to_string(), 1, "1.00")));
+    (0..500).for_each(|number| _ = buyer.enter(&buy(number, 1, "1.00")));
     drop(buyer);
     wait_until_saved(&mut cluster, faulty, [faulty, sound]);
     [faulty, sound].into_iter().for_each(|node| cluster.node(node).kill());

@@ -76,7 +76,7 @@ fn a_sale_that_is_applied_again_after_a_power_loss_is_not_reported_again() {
         let parts = ["unit-1", "cluster.state"];
         (1..=3).for_each(|node| cluster.node(node).kill_and_copy(&parts, from, to));
         (1..=3).for_each(|node| cluster.spawn(node));
-        member(&cluster, "BD02").enter(&sell(&format!("s{qty}"), qty, "1.05"));
+        member(&cluster, "BD02").enter(&sell(qty, qty, "1.05"));
         listen_until(&opra, |body| match body {
             Body::Sale { qty: sold, .. } => {
                 assert_eq!(*sold, Qty(qty));
