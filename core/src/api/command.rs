@@ -117,7 +117,8 @@ pub enum Command {
         /// Its terms, which must be new too.
         contract: Contract,
     },
-    /// Cancels a series' orders and removes it, with the strategies that it is a leg of.
+    /// Cancels a series' orders and removes it, with the strategies that it is a leg of. It is
+    /// refused while one of its orders is at an away exchange.
     Delist(SeriesId),
     /// Sets a port.
     SetPort {

@@ -205,6 +205,8 @@ pub(crate) struct Extra {
     /// Its place among the series' adjusted orders.
     #[serde(skip)]
     pub link: Link,
+    /// A halt or the close took it off the book at a price other than its limit.
+    pub was_repriced: bool,
     /// A complex market order that has traded at a credit.
     pub took_credit: bool,
     /// A complex order that started a COA.
@@ -226,6 +228,8 @@ pub(crate) struct Route {
     pub price: Price,
     pub qty: Qty,
     pub filled: Qty,
+    /// The member waits for the answer to a cancel of this one order.
+    pub owes_answer: bool,
 }
 
 impl Extra {
@@ -246,6 +250,7 @@ impl Extra {
         pending_cancel: None,
         locked_at: None,
         link: Link { level: None, ahead: None, behind: None },
+        was_repriced: false,
         took_credit: false,
         coa_eligible: false,
     };

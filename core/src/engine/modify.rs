@@ -20,7 +20,11 @@ impl Engine {
 
     #[inline]
     pub(crate) fn cancel_request(&mut self, order: OrderId, port: PortId) {
-        match self.own_order(order, port) {
+        let found = self.own_order(order, port).and_then(|slot| match self.books[slot].place {
+            Place::Routed => self.await_answer(slot).map(|()| slot),
+            _ => Ok(slot),
+        });
+        match found {
             Ok(slot) => self.cancel(slot, Reason::Requested),
             Err(reason) => self.emit(Event::CancelRejected { order, port, reason }),
         }

@@ -43,7 +43,7 @@ impl Engine {
             slots.retain(|&slot| !self.books[slot].lifetime.persists());
             self.cancel_all(slots, Reason::Expired);
         }
-        series.retain(|&id| Some(self.market.terms(id).contract.expiry) <= self.today);
+        series.retain(|&id| self.may_expire(id));
         self.delist(&series);
         Ok(())
     }

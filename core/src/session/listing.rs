@@ -47,8 +47,24 @@ impl Engine {
 
     pub(crate) fn delist_one(&mut self, id: SeriesId) -> Result<(), Reason> {
         self.market.lookup(id.into())?;
+        ensure(!self.has_routes_out(id.into()), Reason::PendingFill)?;
         self.delist(&[id]);
         Ok(())
+    }
+
+    /// A series goes at the close of its last day, or once its last routed order is back.
+    pub(super) fn may_expire(&self, id: SeriesId) -> bool {
+        Some(self.market.terms(id).contract.expiry) <= self.today
+            && self.market[id].status == Status::Closed
+            && !self.has_routes_out(id.into())
+    }
+
+    pub(crate) fn delist_if_expired(&mut self, instrument: Instrument) {
+        if let Instrument::Series(id) = instrument
+            && self.may_expire(id)
+        {
+            self.delist(&[id]);
+        }
     }
 
     pub(super) fn delist(&mut self, series: &[SeriesId]) {

@@ -97,9 +97,12 @@ impl Engine {
             if order.is_live() && order.lifetime == Lifetime::AtOpen {
                 self.cancel(slot, Reason::Expired);
             } else if order.is_live() {
-                let limit = order.limit;
+                let mut known = order.limit;
                 self.start(slot, Status::Open, Arrival::Again);
-                self.restate_price(slot, limit);
+                if self.booked(slot).is_some() && self.books.extra(slot).was_repriced {
+                    (self.books.extra_mut(slot).was_repriced, known) = (false, None);
+                }
+                self.restate_price(slot, known);
             }
         }
         self.lists.give_back(slots);

@@ -6,7 +6,8 @@ use super::Arrival;
 use crate::book::{Order, Place, Route, Slot};
 use crate::engine::{Party, next};
 use crate::{
-    Engine, Event, Handling, Price, Qty, Reason, RouteId, Routed, Status, Tier, TradeKind, ensure,
+    Engine, Event, Handling, Instrument, Price, Qty, Reason, RouteId, Routed, Status, Tier,
+    TradeKind, ensure,
 };
 
 /// An away quote that has turned an order down this often in a row is not tried again.
@@ -29,7 +30,8 @@ impl Engine {
         let route = next(&mut self.counters.route);
         self.hide(slot);
         self.books[slot].place = Place::Routed;
-        self.books.extra_mut(slot).route = Some(Route { id: route, price, qty, filled: Qty::ZERO });
+        self.books.extra_mut(slot).route =
+            Some(Route { id: route, price, qty, filled: Qty::ZERO, owes_answer: false });
         self.routes.insert(route, slot);
         self.emit(Event::Routed(Routed { route, order, sender, series, side, price, qty }));
     }
@@ -37,6 +39,21 @@ impl Engine {
     #[inline(never)]
     pub(crate) fn cancel_on_return(&mut self, slot: Slot, reason: Reason) {
         self.books.extra_mut(slot).pending_cancel.get_or_insert(reason);
+    }
+
+    fn route_of(&mut self, slot: Slot) -> &mut Route {
+        self.books.extra_mut(slot).route.as_mut().expect("a routed order has its route")
+    }
+
+    /// Only one cancel waits for the answer of the away exchange.
+    #[inline(never)]
+    pub(crate) fn await_answer(&mut self, slot: Slot) -> Result<(), Reason> {
+        ensure(!std::mem::replace(&mut self.route_of(slot).owes_answer, true), Reason::PendingFill)
+    }
+
+    pub(crate) fn has_routes_out(&self, instrument: Instrument) -> bool {
+        !self.routes.is_empty()
+            && self.routes.values().any(|&slot| self.books[slot].instrument == instrument)
     }
 
     pub(crate) fn route_filled(
@@ -47,8 +64,7 @@ impl Engine {
     ) -> Result<(), Reason> {
         let slot = *self.routes.get(&id).ok_or(Reason::UnknownRoute)?;
         let Order { id: order, sender, side, instrument, .. } = self.books[slot];
-        let extra = self.books.extra_mut(slot);
-        let route = extra.route.as_mut().expect("a routed order has its route");
+        let route = self.route_of(slot);
         ensure(total <= route.qty, Reason::UnknownRoute)?;
         ensure(price > Price::ZERO && side.reaches(route.price, price), Reason::PriceRange)?;
         let qty = total.less(route.filled);
@@ -56,20 +72,21 @@ impl Engine {
             return Ok(());
         }
         route.filled = total;
-        let pending_cancel = extra.pending_cancel;
+        let owes_answer = route.owes_answer;
         let deal = self.deal(instrument, side, price, TradeKind::Routed);
         self.consume(slot, qty, false);
         self.print(&deal, Party(slot, Tier::Taker), None, qty, None);
         if !self.books[slot].is_live() {
             self.routes.remove(&id);
             self.retire(slot);
-            if pending_cancel == Some(Reason::Requested) {
+            if owes_answer {
                 self.emit(Event::CancelRejected {
                     order,
                     port: sender.port,
                     reason: Reason::TooLate,
                 });
             }
+            self.delist_if_expired(instrument);
         }
         Ok(())
     }
@@ -79,7 +96,8 @@ impl Engine {
         // A route that filled its whole order has ended already.
         ensure((1..=self.counters.route).contains(&id.get()), Reason::UnknownRoute)?;
         let Some(&slot) = self.routes.get(&id) else { return Ok(()) };
-        let status = self.market.status(self.books[slot].instrument);
+        let instrument = self.books[slot].instrument;
+        let status = self.market.status(instrument);
         match self.recall(slot) {
             Some(reason) => self.cancel(slot, reason),
             None if status != Status::Open => self.queue(slot, status),
@@ -91,6 +109,7 @@ impl Engine {
         if self.books[slot].place == Place::Book {
             self.books.extra_mut(slot).empty_routes = 0;
         }
+        self.delist_if_expired(instrument);
         Ok(())
     }
 

@@ -156,3 +156,60 @@ fn a_quoting_port_takes_todays_gtd_order_in_the_first_hour_of_a_summer_day() {
         assert_eq!(matches!(events[0], Event::Accepted(_)), is_taken, "{events:?}");
     }
 }
+
+/// An order that is out at an away exchange for all of its 5 contracts.
+fn routed() -> (Case, OrderId) {
+    let mut case = Case::new(&[], &[1, -1]);
+    case.send(Command::StartDay(Date::new(2027, 3, 19).unwrap()));
+    case.send(Command::Open(Scope::All));
+    case.send(Command::RouteLink(true));
+    case.away(A, 90, 100);
+    let events = case.order((Buy, 5, A, 100), |order| order.handling = Handling::Route);
+    let Some(&Event::Routed(routed)) = events.last() else { panic!("{events:?}") };
+    (case, routed.order)
+}
+
+fn fills_away() -> Command {
+    Command::RouteFill { route: RouteId::new(1), total: Qty(5), price: Price::cents(100) }
+}
+
+#[test]
+fn a_series_expires_only_once_its_routed_order_is_back() {
+    for (answer, fills) in [(fills_away(), &[100][..]), (Command::RouteDone(RouteId::new(1)), &[])]
+    {
+        let (mut case, _) = routed();
+        assert_eq!(case.send(Command::Delist(A)), [Event::Refused(Reason::PendingFill)]);
+        case.send(Command::Close(Scope::All));
+        assert_eq!([A, B].map(|it| case.engine.status(it.into())), [Some(Status::Closed), None]);
+        assert_eq!(prices(case.send(answer), A), fills);
+        assert_eq!(case.engine.status(A.into()), None);
+    }
+}
+
+#[test]
+fn each_cancel_of_a_routed_order_has_one_answer_and_a_purge_has_none() {
+    use Reason::{PendingFill, TooLate};
+    for expected in [&[][..], &[TooLate], &[PendingFill, TooLate]] {
+        let ((mut case, order), port) = (routed(), PortId(0));
+        let purge = Command::MassCancel(MassCancel::new(RiskOwner::Port(port)));
+        let cancels = expected.iter().map(|_| Command::Cancel { order, port });
+        let commands = [purge].into_iter().chain(cancels).chain([fills_away()]);
+        let events = commands.flat_map(|command| case.send(command).to_vec());
+        let answers = events.filter_map(|event| match event {
+            Event::CancelRejected { reason, .. } => Some(reason),
+            _ => None,
+        });
+        assert_eq!(answers.collect::<Vec<_>>(), expected);
+    }
+}
+
+#[test]
+fn an_adjusted_order_that_reopens_at_its_limit_is_restated() {
+    let mut case = Case::new(&[], &[1, -1]);
+    case.away(A, 90, 101);
+    case.order((Buy, 5, A, 105), |order| order.handling = Handling::BookOnly);
+    case.send(Command::Halt(Scope::All));
+    case.away(A, 90, 120);
+    let is_told = |event: &Event| matches!(event, Event::Restated(it) if it.booked == Some(Price::cents(105)));
+    assert!(case.send(Command::Resume(Scope::All)).iter().any(is_told));
+}

@@ -8,10 +8,10 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::clerk::{Happening, Job};
 use super::door::Caller;
-use super::entry::Then;
+use super::entry::{Ending, Then};
 use super::handle::Role;
 use super::sessions::Phase;
-use super::{CancelOrders, Gateway, Login, LoginName, MAX_MESSAGE_BYTES};
+use super::{Gateway, Login, LoginName, MAX_MESSAGE_BYTES};
 use crate::boe::code::{LoginStatus, LogoutReason};
 use crate::boe::{DecodeError, Field, Frame, LoginParams, LoginRequest, LoginResponse, Logout};
 use crate::boe::{Message, OrderAck, Text, UnitSequence, UnitSequences};
@@ -142,8 +142,7 @@ impl Gateway {
         let is_ahead =
             |last: &&UnitSequence| last.number > units[usize::from(last.unit) - 1].number;
         if let Some(UnitSequence { unit, number }) = received.units.iter().find(is_ahead) {
-            // It was never a session, so the orders that have lived overnight stay.
-            self.entry.log_out(port, CancelOrders::None, Then::Nothing, now_ns);
+            self.entry.log_out(port, Ending::Refusal, Then::Nothing, now_ns);
             let text = format_args!("Unit {unit} has not reached sequence number {number}");
             return self.refuse(conn, refusal(LoginStatus::SEQUENCE_AHEAD, text));
         }
@@ -202,11 +201,9 @@ impl Gateway {
         };
         let (Some(port), text) = (session.port, Text::truncated(text)) else { return };
         let was = std::mem::replace(&mut session.phase, Phase::Leaving(reason, text));
-        // An order that lives overnight is not lost to the logout that ends the day.
-        let at_most =
-            if reason == LogoutReason::END_OF_DAY { CancelOrders::Day } else { CancelOrders::All };
+        let ending = if reason == LogoutReason::END_OF_DAY { Ending::Day } else { Ending::Session };
         if self.role == Role::Leader {
-            self.entry.log_out(port, at_most, Then::Leave(conn), now_ns);
+            self.entry.log_out(port, ending, Then::Leave(conn), now_ns);
         }
         match was {
             Phase::Joining => return self.sessions.abort(conn),

@@ -54,6 +54,8 @@ pub(super) enum Subject<'a> {
     LoggedIn(CancelOrders, #[serde(with = "bytes")] &'a [u8]),
     /// The command, if any, cancels on disconnect.
     LoggedOut,
+    /// The same at a day's start. What the member sent before it heard of that had yesterday's numbers.
+    LoggedOutForTheDay,
 }
 
 /// Copies bytes as one piece, where serde would go through them one at a time.
@@ -121,7 +123,7 @@ impl<'a> Note<'a> {
     pub fn presence(&self) -> Option<bool> {
         match self.subject {
             Subject::LoggedIn(..) => Some(true),
-            Subject::LoggedOut => Some(false),
+            Subject::LoggedOut | Subject::LoggedOutForTheDay => Some(false),
             _ => None,
         }
     }

@@ -4,6 +4,8 @@ use std::io::{Read, Write};
 use std::net::TcpStream;
 
 use legwork::{Config, Host, Wiring};
+use legwork_core::{Command, Time};
+use legwork_journal::{Input, Record, Source};
 use legwork_net::boe::code::{LogoutReason, Side};
 use legwork_net::boe::*;
 use legwork_net::client::{Client, ClientError};
@@ -147,4 +149,38 @@ fn a_member_gets_its_turn_while_another_keeps_the_input_ring_full() {
         (orders == 1).then_some(updates)
     });
     assert!(updates_before < UPDATES * 3 / 4, "{updates_before}");
+}
+
+#[test]
+fn a_message_that_crosses_the_start_of_a_day_leaves_its_number_behind() {
+    let dir = TempDir::new().unwrap();
+    let mut wiring = wiring(&dir);
+    let mut operator = wiring.inputs("operator").remove(0);
+    let mut venue = wiring.stepped().unwrap();
+    venue.settle().unwrap();
+    let (address, gateway) =
+        (venue.status().address("boe").unwrap(), venue.status().gateway().unwrap().clone());
+    let log_in = |venue: &mut legwork::Stepped| {
+        let (mut socket, mut heard) = (TcpStream::connect(address).unwrap(), Vec::new());
+        socket.write_all(&bytes_of(&login_request("BD01", "demo"), 0)).unwrap();
+        socket.set_nonblocking(true).unwrap();
+        wait_for("the login", || {
+            venue.turn_of(|_| true).unwrap();
+            _ = socket.read_to_end(&mut heard);
+            Frame::iter(&heard).find(|it| it.message_type() == ReplayComplete::TYPE).map(drop)
+        });
+        (socket, LoginResponse::decode(Frame::iter(&heard).next().unwrap()).unwrap())
+    };
+    let (mut socket, _) = log_in(&mut venue);
+    let later = jiff::Zoned::now().date() + jiff::Span::new().days(2);
+    let command = Some(Command::StartDay(later.to_string().parse().unwrap()));
+    let input = Input { time: Time(0), source: Source::Control, command, attachment: &[] };
+    operator.push(&Record::Input(input).to_vec()).unwrap();
+    socket.write_all(&bytes_of(&buy("late", 1, "1.00"), 7)).unwrap();
+    wait_for("the order to be read", || {
+        venue.turn_of(|name| name == "gateway").unwrap();
+        (gateway.requests() == 1).then_some(())
+    });
+    venue.settle().unwrap();
+    assert_eq!(log_in(&mut venue).1.last_received, 0);
 }

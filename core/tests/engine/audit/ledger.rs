@@ -22,6 +22,8 @@ pub(super) struct Live {
     pub routed: bool,
     qty: Qty,
     leaves: Qty,
+    /// Where it was last said to rest.
+    booked: Option<Price>,
 }
 
 #[derive(Default)]
@@ -61,16 +63,22 @@ impl Ledger {
             routed,
             qty,
             leaves,
+            booked: None,
         };
         assert!(self.live.insert(id, live).is_none(), "{id:?} was already live");
     }
 
     pub fn event(&mut self, event: &Event, command: &Command, market: &Market) {
         match *event {
-            Event::Accepted(accepted) => self.accept(&accepted, command, market),
+            Event::Accepted(accepted) => {
+                self.accept(&accepted, command, market);
+                self.of(accepted.order, accepted.sender.port).booked = accepted.booked;
+            }
             Event::Cancelled(cancelled) => {
                 let live = self.of(cancelled.order, cancelled.port);
                 assert_eq!((cancelled.qty, cancelled.side), (live.leaves, live.side));
+                let may_end = matches!(command, Command::RouteDone(_) | Command::StartDay(_));
+                assert!(!live.routed || may_end, "{cancelled:?} could still fill away");
                 self.live.remove(&cancelled.order);
             }
             Event::Modified(modified) => {
@@ -80,6 +88,7 @@ impl Ledger {
                 assert_eq!(modified.leaves, live.leaves + asked.qty - live.qty, "the size delta");
                 assert!(asked.limit.is_none() || asked.limit == modified.limit);
                 (live.qty, live.leaves, live.limit) = (asked.qty, modified.leaves, modified.limit);
+                live.booked = modified.booked;
                 live.stop = live.stop.map(|stop| asked.stop.unwrap_or(stop));
             }
             Event::Restated(restated) => {
@@ -89,6 +98,7 @@ impl Ledger {
                     (live.qty, live.leaves) = (restated.qty, restated.leaves);
                 }
                 assert_eq!((restated.qty, restated.leaves), (live.qty, live.leaves));
+                live.booked = restated.booked.or(live.booked);
                 if restated.why == Restatement::Elected {
                     assert!(live.stop.take().is_some(), "{restated:?} had no stop");
                 }
@@ -204,6 +214,9 @@ impl Ledger {
             assert_eq!(view.leaves, live.leaves, "{view:?}");
             assert!(live.limit.is_none() || live.limit == view.limit, "{view:?}");
             assert_eq!(view.state == OrderState::Stopped, live.stop.is_some(), "{view:?}");
+            if let OrderState::Resting { price, .. } = view.state {
+                assert_eq!(live.booked.or(live.limit), Some(price), "{view:?} moved unannounced");
+            }
             live.routed = matches!(view.state, OrderState::Routed { .. });
             live.qty = view.qty;
         }

@@ -45,6 +45,16 @@ pub(super) enum Then {
     AckReset(u16, ResetRiskAck),
 }
 
+/// What a logout ends.
+#[derive(Clone, Copy)]
+pub(super) enum Ending {
+    /// A login that was never a session, so all orders stay.
+    Refusal,
+    /// The trading day. An order that lives overnight is not lost to this.
+    Day,
+    Session,
+}
+
 struct Awaited {
     ticket: u64,
     inputs: usize,
@@ -325,34 +335,35 @@ impl Entry {
             .for_each(|unit| self.units.send(unit, port, ticket, subject, None, now_ns));
     }
 
-    /// Cancels as the port's setting says, but no more than `at_most`.
-    pub fn log_out(&mut self, port: u16, at_most: CancelOrders, then: Then, now_ns: u64) {
+    /// Cancels as the port's setting says, as far as the kind of `ending` allows.
+    pub fn log_out(&mut self, port: u16, ending: Ending, then: Then, now_ns: u64) {
+        let (at_most, subject) = match ending {
+            Ending::Refusal => (CancelOrders::None, Subject::LoggedOut),
+            Ending::Day => (CancelOrders::Day, Subject::LoggedOutForTheDay),
+            Ending::Session => (CancelOrders::All, Subject::LoggedOut),
+        };
         let which = self.port(port).login.cancel_on_disconnect.min(at_most);
         let ticket = self.wait_for(self.units.len(), then, now_ns);
-        (0..self.units.len()).for_each(|unit| self.disconnect(unit, port, ticket, which, now_ns));
+        for unit in 0..self.units.len() {
+            let command = self.cancel_on_disconnect(unit, port, which);
+            self.units.send(unit, port, ticket, subject, command, now_ns);
+        }
     }
 
     /// Logs out a session that ended with an earlier run or on another node, if there is one.
     pub fn end_orphan(&mut self, unit: usize, port: u16, now_ns: u64) {
         if let Some(which) = self.units.projection(unit).session(port) {
-            self.disconnect(unit, port, 0, which, now_ns);
+            let command = self.cancel_on_disconnect(unit, port, which);
+            self.units.send(unit, port, 0, Subject::LoggedOut, command, now_ns);
         }
     }
 
-    fn disconnect(
-        &mut self,
-        unit: usize,
-        port: u16,
-        ticket: u64,
-        which: CancelOrders,
-        now_ns: u64,
-    ) {
+    fn cancel_on_disconnect(&self, unit: usize, port: u16, which: CancelOrders) -> Option<Command> {
         let mut cancel = MassCancel::new(RiskOwner::Port(PortId(port)));
         cancel.reason = Reason::Disconnected;
         // Section 10: a disconnect after the close leaves what lives overnight.
         cancel.persistent = which == CancelOrders::All && !self.units.projection(unit).is_closed();
-        let command = (which != CancelOrders::None).then_some(Command::MassCancel(cancel));
-        self.units.send(unit, port, ticket, Subject::LoggedOut, command, now_ns);
+        (which != CancelOrders::None).then_some(Command::MassCancel(cancel))
     }
 
     /// Starts to write to the logs: ends the sessions that were left open, and sets the ports.

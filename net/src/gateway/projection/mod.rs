@@ -121,6 +121,13 @@ impl Step {
     fn name<const N: usize>(&self) -> Text<N> {
         self.frame().map_or(Text::EMPTY, |frame| Text::from_bytes(frame.body()))
     }
+
+    /// Whether a modify's ClOrdID is the OrigClOrdID that follows it.
+    #[inline]
+    fn keeps_its_name(&self) -> bool {
+        let rest = self.frame().and_then(|frame| frame.body().get(20..));
+        rest.is_some_and(|rest| Text::from_bytes(rest) == self.name::<20>())
+    }
 }
 
 /// What the gateway has to remember of one unit's log: its listings, its live orders' names, and
@@ -255,6 +262,7 @@ impl Projection {
                 sink.fact(Fact::LoggedIn { port: note.port.0, ticket: note.ticket });
             }
             (Subject::LoggedOut, _) => port.session = None,
+            (Subject::LoggedOutForTheDay, _) => (port.session, port.last_received) = (None, 0),
             _ => {}
         }
     }
@@ -341,6 +349,8 @@ impl Projection {
     fn on_end(&mut self, sink: &mut impl Sink) {
         let Step { port, ticket, cancelled, time, .. } = self.step;
         match self.step.doing {
+            // It claimed no name, and a later order may have claimed this one since.
+            Doing::Modify if self.step.keeps_its_name() => {}
             Doing::Order(_) | Doing::Modify => {
                 sink.fact(Fact::Answered { port, name: self.step.name() })
             }

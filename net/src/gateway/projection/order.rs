@@ -123,8 +123,9 @@ impl Projection {
     ) {
         let wanted = |port: &Port| port.definition.as_ref().is_some_and(|(facts, _)| wants(facts));
         let wanted: Vec<_> = self.out.ports.iter().map(wanted).collect();
-        let is_due =
-            |order: &Order| order.persists && wanted.get(usize::from(order.port)) == Some(&true);
+        let is_due = |order: &Order| {
+            order.persists && order.leaves > 0 && wanted.get(usize::from(order.port)) == Some(&true)
+        };
         for at in self.orders.in_order(is_due) {
             self.acknowledge(at, Some(kind), sink);
         }
@@ -171,8 +172,9 @@ impl Projection {
         self.ack_cross_before(restated.order, None, sink);
         let order = &mut self.orders[at];
         let comes_to_rest_at_its_limit = order.booked.is_none() && restated.booked == order.limit;
-        (order.qty, order.leaves, order.booked) =
-            (restated.qty.0, restated.leaves.0, restated.booked);
+        (order.qty, order.leaves) = (restated.qty.0, restated.leaves.0);
+        // One that is decremented on its way to the book has been told already where it will rest.
+        order.booked = restated.booked.or(order.booked);
         let (reason, other) = match restated.why {
             Restatement::Refilled(display) => (RestatementReason::RELOAD, Some(display)),
             Restatement::Decremented(contra) => (RestatementReason::WASH, Some(contra)),
