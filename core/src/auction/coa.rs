@@ -101,6 +101,10 @@ impl Engine {
         self.trade_complex(slot, Some(id));
         self.disband(id, Reason::AuctionOver);
         if self.books[slot].is_live() {
+            // A response at a price with no leg prices may have stood in front of the book.
+            self.trade_complex(slot, None);
+        }
+        if self.books[slot].is_live() {
             self.book_complex(slot);
             self.restate_price(slot, None);
         }

@@ -205,7 +205,7 @@ pub(crate) struct Extra {
     /// Its place among the series' adjusted orders.
     #[serde(skip)]
     pub link: Link,
-    /// A halt or the close took it off the book at a price other than its limit.
+    /// It has left the book from a price other than its limit, so an opening tells where it rests.
     pub was_repriced: bool,
     /// A complex market order that has traded at a credit.
     pub took_credit: bool,

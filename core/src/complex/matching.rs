@@ -142,7 +142,8 @@ impl Engine {
         best: Price,
         cap: Price,
     ) -> Option<Price> {
-        let from = self.market.sbbo(id, side).map_or(best, |own_side| side.bolder(best, own_side));
+        let edges = [self.market.sbbo(id, side), self.market.furthest_net(id, side)];
+        let from = edges.into_iter().flatten().fold(best, |from, edge| side.bolder(from, edge));
         let to = self
             .market
             .sbbo(id, side.opposite())

@@ -29,6 +29,14 @@ impl Market {
         self.net_price(strategy, side, |series, side| self.sbbo_component(choices, series, side))
     }
 
+    /// The lowest or the highest price that legs inside our own quotes can add up to. It bounds
+    /// a strategy even where a leg has no quote, since no leg trades below a cent.
+    pub fn furthest_net(&self, strategy: StrategyId, side: Side) -> Option<Price> {
+        self.net_price(strategy, side, |series, side| {
+            self[series].own(side).or((side == Side::Buy).then_some(Price::CENT))
+        })
+    }
+
     pub fn snbbo(&self, strategy: StrategyId) -> Sides<Option<Price>> {
         let fills_zeros = self.settings(strategy).choices().zero_quote_rules;
         let national = |series: SeriesId, side| {

@@ -111,6 +111,7 @@ impl Engine {
         let extra = self.books.extra(slot);
         ensure(modify.stop.is_none() || extra.stop.is_some(), Reason::BadStop)?;
         new.stop = modify.stop.or(extra.stop);
+        ensure(modify.show.is_none() || order.origin != Origin::Quote, Reason::BadReserve)?;
         new.reserve = match modify.show {
             None => extra.reserve,
             Some(Qty::ZERO) => None,

@@ -77,6 +77,10 @@ impl Engine {
         if std::mem::take(&mut self.books[slot].displayed) {
             let (display, instrument) = (self.display_id(slot), self.books[slot].instrument);
             self.emit(Event::Removed { display, instrument });
+            let Order { limit, price, leaves, .. } = self.books[slot];
+            if limit != Some(price) && !leaves.is_zero() {
+                self.books.extra_mut(slot).was_repriced = true;
+            }
         }
     }
 

@@ -91,9 +91,6 @@ impl Engine {
             } else if status == Status::Halted && self.is_cancelled_by_halt(slot) {
                 self.cancel(slot, reason);
             } else {
-                if self.booked(slot).is_some_and(|price| Some(price) != self.books[slot].limit) {
-                    self.books.extra_mut(slot).was_repriced = true;
-                }
                 self.join_queue(slot);
             }
         }

@@ -213,3 +213,30 @@ fn an_adjusted_order_that_reopens_at_its_limit_is_restated() {
     let is_told = |event: &Event| matches!(event, Event::Restated(it) if it.booked == Some(Price::cents(105)));
     assert!(case.send(Command::Resume(Scope::All)).iter().any(is_told));
 }
+
+#[test]
+fn a_response_beyond_what_the_legs_can_add_up_to_trades_at_the_most_that_they_can() {
+    let mut case = Case::new(&[], &[1, -1]);
+    case.order((Sell, 5, A, 120), plain);
+    case.order((Buy, 5, SPREAD, 102), plain);
+    case.order((Sell, 2, SPREAD, 96), auctioned);
+    case.order((Buy, 3, SPREAD, 136), responds);
+    case.now = Time(1_000_000_000);
+    assert_eq!(prices(case.send(Command::Tick), SPREAD), [119]);
+}
+
+#[test]
+fn a_modify_gives_a_quote_no_reserve() {
+    let mut case = Case::new(&[], &[1, -1]);
+    let (port, order) = (PortId(1), OrderId::new(100));
+    case.send(Command::SetPort { port, settings: PortSettings::new(FirmId(1), PortKind::Quoting) });
+    let sender = Sender { port, efid: "M".parse().unwrap(), capacity: Capacity::MarketMaker };
+    let mut update = QuoteUpdate::new(order, sender);
+    let price = Price::cents(100);
+    update.entries.push(QuoteEntry { series: A, side: Buy, price, qty: Qty(9) });
+    case.send(Command::Quote(update));
+    let mut modify = Modify::new(order, port, Qty(9), Some(price));
+    modify.show = Some(Qty(1));
+    let events = case.send(Command::Modify(modify));
+    assert_eq!(events[0], Event::ModifyRejected { order, port, reason: Reason::BadReserve });
+}

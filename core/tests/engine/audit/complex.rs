@@ -42,7 +42,7 @@ impl Audit {
             self.check_leg_prices(id, trade, done);
             if trade.kind == TradeKind::Regular {
                 self.check_prevention(fills);
-                self.check_complex_priority(trade);
+                self.check_complex_priority(trade, fills);
             }
         }
     }
@@ -77,8 +77,13 @@ impl Audit {
         }
     }
 
-    /// Both complex books are price-time.
-    fn check_complex_priority(&self, trade: &Trade) {
+    /// Both complex books are price-time. An order that ranks ahead of the price may give its reserve too.
+    fn check_complex_priority(&self, trade: &Trade, fills: &[Fill]) {
+        let maker = fills.iter().find(|fill| fill.side != trade.taker).expect("two fills");
+        let rank = self.ledger.get(maker.order).and_then(|live| live.booked.or(live.limit));
+        if trade.displayed.is_none() && rank.is_some_and(|it| maker.side.betters(it, trade.price)) {
+            return;
+        }
         let first = self.public.side(trade.instrument, trade.taker.opposite()).first();
         if let Some(first) = first.filter(|first| first.price == trade.price) {
             assert_eq!(trade.displayed, Some(first.display), "{trade:?} passed {first:?}");

@@ -23,7 +23,7 @@ pub(super) struct Live {
     qty: Qty,
     leaves: Qty,
     /// Where it was last said to rest.
-    booked: Option<Price>,
+    pub booked: Option<Price>,
 }
 
 #[derive(Default)]
