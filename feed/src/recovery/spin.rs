@@ -39,6 +39,8 @@ pub struct SpinServer {
     sent: Receiver<Sent>,
     directory: SharedDirectory,
     jobs: BTreeMap<ConnId, Job>,
+    /// Those whose jobs are ready to start, oldest first.
+    queue: VecDeque<ConnId>,
     announce_at_ns: u64,
 }
 
@@ -103,6 +105,7 @@ impl SpinServer {
             sent,
             directory,
             jobs: BTreeMap::new(),
+            queue: VecDeque::new(),
             announce_at_ns: 0,
         }))
     }
@@ -132,7 +135,7 @@ impl SpinServer {
         self.sessions.say(conn, &SessionMessage::SpinAvailable { sequence });
         if let Some(&Job::Early { sequence }) = self.jobs.get(&conn) {
             match self.books[listener].offer_from(sequence) {
-                Some(position) => _ = self.jobs.insert(conn, Job::Spin { listener, position }),
+                Some(position) => self.enter(conn, Job::Spin { listener, position }),
                 None => self.refuse(conn, sequence),
             }
         }
@@ -168,17 +171,25 @@ impl SpinServer {
             }
             _ => return,
         };
+        self.enter(conn, job);
+    }
+
+    fn enter(&mut self, conn: ConnId, job: Job) {
+        if !matches!(job, Job::Early { .. }) {
+            self.queue.push_back(conn);
+        }
         self.jobs.insert(conn, job);
     }
 
     /// One a poll, since it takes as long as the book is large.
     fn start_one_transfer(&mut self, now_ns: u64) {
         let running = self.jobs.values().filter(|job| matches!(job, Job::Transfer { .. })).count();
-        let is_ready = |job: &Job| matches!(job, Job::Spin { .. } | Job::Instruments { .. });
-        let ready = self.jobs.iter().find(|(_, job)| is_ready(job) && running < MAX_TRANSFERS);
-        let Some((&conn, job)) = ready else { return };
+        if running >= MAX_TRANSFERS {
+            return;
+        }
+        let Some(conn) = self.queue.pop_front() else { return };
         let mut out = Packets::default();
-        match *job {
+        match self.jobs[&conn] {
             Job::Spin { listener, position } => {
                 let Some(position) = self.books[listener].offer_from(sequence_of(position)) else {
                     // A new day has begun since the request.
@@ -217,6 +228,7 @@ impl SpinServer {
             }
             self.sessions.is_open(conn)
         });
+        self.queue.retain(|conn| self.jobs.contains_key(conn));
         work
     }
 }

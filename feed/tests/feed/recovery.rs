@@ -26,8 +26,17 @@ impl Member {
     }
 
     fn log_in(rig: &mut Rig, address: SocketAddr, password: &str) -> (Self, Vec<SessionMessage>) {
+        Self::log_in_as(rig, address, "BD01", password)
+    }
+
+    fn log_in_as(
+        rig: &mut Rig,
+        address: SocketAddr,
+        username: &str,
+        password: &str,
+    ) -> (Self, Vec<SessionMessage>) {
         let mut member = Self::connect(rig, address);
-        let (session_sub_id, username) = (Text::new("0001"), Text::new("BD01"));
+        let (session_sub_id, username) = (Text::new("0001"), Text::new(username));
         let answers =
             member.ask(rig, &[Login { session_sub_id, username, password: Text::new(password) }]);
         (member, answers)
@@ -39,13 +48,14 @@ impl Member {
         member
     }
 
+    fn say(&mut self, request: &SessionMessage) {
+        self.tcp.send(self.conn, PacketBuilder::unsequenced(&request.encode()).bytes()).unwrap();
+        self.tcp.flush().unwrap();
+    }
+
     /// What comes back within 5 ms. Feed messages are `Unknown`, with their type.
     fn ask(&mut self, rig: &mut Rig, requests: &[SessionMessage]) -> Vec<SessionMessage> {
-        for request in requests {
-            self.tcp
-                .send(self.conn, PacketBuilder::unsequenced(&request.encode()).bytes())
-                .unwrap();
-        }
+        requests.iter().for_each(|request| self.say(request));
         let mut answers = Vec::new();
         for _ in 0..50 {
             self.tcp.poll(rig.now_ns).unwrap();
@@ -238,6 +248,23 @@ fn a_spin_from_the_future_waits_for_one_announcement() {
 }
 
 #[test]
+fn a_member_that_keeps_asking_for_spins_does_not_starve_another() {
+    let mut rig = with_orders(2);
+    let (address, request) = (rig.spin_address(), SpinRequest { sequence: 3 });
+    let [mut greedy, mut other] =
+        ["BD01", "BD02"].map(|name| Member::log_in_as(&mut rig, address, name, "demo").0);
+    other.say(&request);
+    for _ in 0..10 {
+        greedy.say(&request);
+        rig.turn(MS);
+    }
+    other.tcp.poll(rig.now_ns).unwrap();
+    // Only what has come by now counts.
+    rig.node = None;
+    assert_eq!(other.ask(&mut rig, &[]), spin_of(3, 2));
+}
+
+#[test]
 fn the_instruments_are_given_for_sequence_zero_only() {
     let mut rig = with_orders(0);
     let address = rig.spin_address();
@@ -256,13 +283,7 @@ fn a_late_subscriber_takes_a_spin_while_another_member_reads_nothing_of_its_own(
     rig.run(100 * MS);
     let address = rig.spin_address();
     let (mut idle, _) = Member::log_in(&mut rig, address, "demo");
-    idle.tcp
-        .send(
-            idle.conn,
-            PacketBuilder::unsequenced(&SpinRequest { sequence: 20_001 }.encode()).bytes(),
-        )
-        .unwrap();
-    idle.tcp.flush().unwrap();
+    idle.say(&SpinRequest { sequence: 20_001 });
     let late = rig.subscribe(Feed::Pitch);
     rig.catch_up(late, Feed::Pitch);
     let late = &rig.subscribers[late];
