@@ -10,6 +10,7 @@ use std::thread::JoinHandle;
 use legwork_net::io::{ConnId, Tcp};
 use legwork_pin::spawn_background;
 
+use super::TCP_LIMITS;
 use super::fix::{Message, kind, tag};
 use super::settings::Recipient;
 
@@ -17,6 +18,8 @@ const LOGON_WITHIN_NS: u64 = 10_000_000_000;
 /// After a wrong password, the next one from that address waits this long for its check.
 const RETRY_AFTER_NS: u64 = 1_000_000_000;
 const CALLERS_AN_ADDRESS: usize = 16;
+/// From all addresses. The oldest gives way to a new one.
+const MAX_CALLERS: usize = TCP_LIMITS.connections / 2;
 
 struct Caller {
     conn: ConnId,
@@ -61,6 +64,7 @@ impl Verdict {
 
 #[derive(Default)]
 pub(super) struct Door {
+    /// Oldest first.
     callers: Vec<Caller>,
     check: Option<Check>,
     barred_until_ns: BTreeMap<IpAddr, u64>,
@@ -72,6 +76,9 @@ impl Door {
             >= CALLERS_AN_ADDRESS
         {
             return tcp.abort(conn);
+        }
+        if self.callers.len() >= MAX_CALLERS {
+            tcp.abort(self.callers.remove(0).conn);
         }
         self.callers.push(Caller { conn, peer: peer.ip(), deadline_ns: now_ns + LOGON_WITHIN_NS });
     }

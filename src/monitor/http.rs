@@ -1,6 +1,6 @@
 //! Serves `GET /metrics`, one request a connection.
 
-use std::collections::BTreeMap;
+use std::collections::VecDeque;
 
 use legwork_net::io::{ConnId, Tcp, TcpEvent, TcpLimits};
 use legwork_pin::{Stage, StageError};
@@ -8,11 +8,14 @@ use legwork_pin::{Stage, StageError};
 use super::Metrics;
 
 const REQUEST_WITHIN_NS: u64 = 5_000_000_000;
+/// Connections whose request has not come. The oldest gives way to a new one.
+const MAX_WAITING: usize = Exporter::LIMITS.connections / 2;
 
 pub(crate) struct Exporter {
     tcp: Tcp,
     metrics: Metrics,
-    deadlines_ns: BTreeMap<ConnId, u64>,
+    /// Oldest first.
+    deadlines_ns: VecDeque<(ConnId, u64)>,
 }
 
 impl Exporter {
@@ -20,7 +23,7 @@ impl Exporter {
         TcpLimits { connections: 16, receive_bytes: 8 << 10, send_bytes: 1 << 20 };
 
     pub fn new(tcp: Tcp, metrics: Metrics) -> Self {
-        Self { tcp, metrics, deadlines_ns: BTreeMap::new() }
+        Self { tcp, metrics, deadlines_ns: VecDeque::new() }
     }
 
     /// `None` until the request's head is all there.
@@ -39,7 +42,7 @@ impl Exporter {
     }
 
     fn close(&mut self, conn: ConnId) {
-        self.deadlines_ns.remove(&conn);
+        self.deadlines_ns.retain(|&(other, _)| other != conn);
         self.tcp.close(conn);
     }
 }
@@ -50,7 +53,7 @@ impl Stage for Exporter {
         while let Some(event) = self.tcp.next_event() {
             match event {
                 TcpEvent::Accepted { conn, .. } => {
-                    _ = self.deadlines_ns.insert(conn, now_ns + REQUEST_WITHIN_NS)
+                    self.deadlines_ns.push_back((conn, now_ns + REQUEST_WITHIN_NS))
                 }
                 TcpEvent::Readable(conn) => {
                     if let Some(response) = self.response(self.tcp.received(conn), now_ns) {
@@ -67,8 +70,12 @@ impl Stage for Exporter {
                 TcpEvent::Connected(_) => {}
             }
         }
-        let late = self.deadlines_ns.extract_if(.., |_, deadline_ns| *deadline_ns <= now_ns);
-        late.for_each(|(conn, _)| self.tcp.abort(conn));
+        while let Some(&(oldest, deadline_ns)) = self.deadlines_ns.front()
+            && (deadline_ns <= now_ns || self.deadlines_ns.len() > MAX_WAITING)
+        {
+            self.deadlines_ns.pop_front();
+            self.tcp.abort(oldest);
+        }
         Ok(work)
     }
 

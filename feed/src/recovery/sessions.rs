@@ -16,8 +16,10 @@ const SILENCE_NS: u64 = 10_000_000_000;
 const LOGIN_NS: u64 = 5_000_000_000;
 /// After a wrong password, no login from that address is looked at for this long.
 const PENALTY_NS: u64 = 1_000_000_000;
-/// Connections from one address that have not logged in. They cannot crowd the others out.
-const MAX_STRANGERS: usize = 64;
+/// Connections that have not logged in. The oldest gives way to a new one.
+const MAX_STRANGERS: usize = LIMITS.connections / 2;
+/// Those from one address. One more is turned away.
+const STRANGERS_AN_ADDRESS: usize = 64;
 /// A member's packet is at most as long as ours.
 const MAX_PACKET_BYTES: usize = 1500;
 const LIMITS: TcpLimits =
@@ -62,6 +64,8 @@ enum State {
 struct Session {
     listener: usize,
     peer: IpAddr,
+    /// How many connections came before it.
+    arrival: u64,
     state: State,
     /// Until the login, when it connected.
     heard_at_ns: u64,
@@ -73,6 +77,7 @@ pub(super) struct Sessions {
     authority: Authority,
     sessions: BTreeMap<ConnId, Session>,
     penalised_until_ns: BTreeMap<IpAddr, u64>,
+    arrivals: u64,
     now_ns: u64,
 }
 
@@ -84,6 +89,7 @@ impl Sessions {
             authority,
             sessions,
             penalised_until_ns,
+            arrivals: 0,
             now_ns: 0,
         })
     }
@@ -143,13 +149,21 @@ impl Sessions {
     }
 
     fn accept(&mut self, conn: ConnId, listener: usize, peer: IpAddr) {
-        let is_stranger = |s: &&Session| s.peer == peer && !matches!(s.state, State::LoggedIn(_));
-        if self.sessions.values().filter(is_stranger).count() >= MAX_STRANGERS {
+        let strangers =
+            || self.sessions.iter().filter(|(_, it)| !matches!(it.state, State::LoggedIn(_)));
+        if strangers().filter(|(_, it)| it.peer == peer).count() >= STRANGERS_AN_ADDRESS {
             return self.tcp.abort(conn);
         }
+        if strangers().count() >= MAX_STRANGERS
+            && let Some((&oldest, _)) = strangers().min_by_key(|(_, it)| it.arrival)
+        {
+            self.abort(oldest);
+        }
+        let (arrival, state) = (self.arrivals, State::Greeting);
         let (heard_at_ns, spoke_at_ns) = (self.now_ns, self.now_ns);
-        let session = Session { listener, peer, state: State::Greeting, heard_at_ns, spoke_at_ns };
-        self.sessions.insert(conn, session);
+        self.sessions
+            .insert(conn, Session { listener, peer, arrival, state, heard_at_ns, spoke_at_ns });
+        self.arrivals += 1;
     }
 
     /// What follows a login stays unread until the login is judged.

@@ -8,6 +8,7 @@ mod history;
 mod monitor;
 mod quickfix;
 mod rulings;
+mod strangers;
 
 use legwork_net::boe::code::{Capacity, Side};
 use legwork_net::boe::{ComplexInstrumentAccepted, NewComplexInstrument, NewOrder, OrderExecution};
