@@ -40,10 +40,6 @@ impl Line {
         counters: &Counters,
         mut deliver: impl FnMut(Message<'a>, u64),
     ) {
-        self.heard_at_ns = Some(now_ns);
-        if counters.is_silent() {
-            counters.changes.add(1);
-        }
         let mut messages = block.messages().peekable();
         let is_integrity = matches!(
             messages.peek(),
@@ -65,15 +61,31 @@ impl Line {
                 self.miss(next..first, now_ns + OTHER_COPY_NS, counters);
             }
             self.next = Some(next.max(end));
+            if end >= next {
+                self.hear(now_ns, counters);
+            }
         }
         for (position, message) in (first..end).zip(messages) {
             if (position >= next && !block.retransmitted) || self.claim(position, counters) {
+                if position < next {
+                    self.hear(now_ns, counters);
+                }
                 counters.messages.add(1);
                 match message {
                     Ok(message) => deliver(message, self.base + position),
                     Err(_) => counters.bad.add(1),
                 }
             }
+        }
+    }
+
+    /// Only a block that brings something, or repeats the latest number, shows that the quotes are
+    /// being kept up.
+    #[inline]
+    fn hear(&mut self, now_ns: u64, counters: &Counters) {
+        self.heard_at_ns = Some(now_ns);
+        if counters.is_silent() {
+            counters.changes.add(1);
         }
     }
 
@@ -107,6 +119,8 @@ impl Line {
         let quiet_ns = now_ns.saturating_sub(*self.heard_at_ns.get_or_insert(now_ns));
         let falls = quiet_ns > silence_ns && !counters.is_silent();
         if falls {
+            // A time far in the future may be why no block has been taken.
+            self.newest = Time::default();
             counters.changes.add(1);
         }
         falls

@@ -229,6 +229,37 @@ fn a_silent_lines_quotes_are_forgotten() {
 }
 
 #[test]
+fn a_line_that_a_time_far_ahead_has_stalled_falls_silent_and_is_then_heard_again() {
+    for starts_afresh in [false, true] {
+        let mut rig = Rig::new();
+        (90..110).for_each(|bid| _ = rig.quotes(b'C', (bid, 1), (0, 0)));
+        let from_next_year = rig.opra.heartbeat(Time(START_NS + 365 * 86_400 * SECOND)).to_vec();
+        rig.send(A, &from_next_year);
+        if starts_afresh {
+            rig.opra = AwayMarket::default();
+        }
+        let _lost = rig.quote(b'C', (80, 1), (0, 0));
+        let mut commands = Vec::new();
+        for _ in 0..5 {
+            commands.extend(rig.quotes(b'C', (81, 1), (0, 0)));
+            commands.extend(rig.wait(4 * SECOND));
+        }
+        assert_eq!(commands[0], away((0, 0), (0, 0)));
+        assert_eq!(commands.last(), Some(&away((81, 1), (0, 0))));
+    }
+}
+
+#[test]
+fn line_integrity_alone_keeps_a_line_heard() {
+    let mut rig = Rig::new();
+    rig.quotes(b'C', (100, 10), (110, 10));
+    for _ in 0..3 {
+        rig.tells(b'O', Body::Control(Control::OutputIntegrity));
+        assert_eq!(rig.wait(10 * SECOND), []);
+    }
+}
+
+#[test]
 fn a_full_ring_delays_quotes_and_drops_none() {
     let mut rig = Rig::new();
     for bid in 1..200 {
