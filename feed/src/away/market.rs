@@ -109,8 +109,17 @@ impl Market {
     }
 
     /// Replaces the quotes that the units had from another node with those that this one has heard.
-    pub fn retell(&self, news: &mut Queue) {
-        for (unit, all) in self.units.iter().enumerate() {
+    /// The halts that the other node did not send go first.
+    pub fn retell(&mut self, news: &mut Queue) {
+        for (unit, all) in self.units.iter_mut().enumerate() {
+            for (id, series) in (0..).zip(&mut *all) {
+                if let Some(series) = series
+                    && series.is_halted_by(&self.follow_halts)
+                    && !std::mem::replace(&mut series.halted, true)
+                {
+                    news.push_back((unit, News::Halt(SeriesId(id))));
+                }
+            }
             news.push_back((unit, News::Clear));
             let quotes =
                 (0..).zip(all).filter_map(|(id, it)| Some((SeriesId(id), it.as_ref()?.best())));
@@ -164,10 +173,8 @@ impl Market {
                 if best != was {
                     news.push_back((unit, News::Quote(id, best)));
                 }
-                let is_followed = |letter| self.follow_halts.contains(&letter);
-                if self.sends_halts && is_followed(message.participant) {
-                    let halted =
-                        series.exchanges.iter().any(|e| e.halted && is_followed(e.participant));
+                if self.sends_halts && self.follow_halts.contains(&message.participant) {
+                    let halted = series.is_halted_by(&self.follow_halts);
                     if std::mem::replace(&mut series.halted, halted) != halted {
                         news.push_back((
                             unit,
@@ -215,6 +222,11 @@ impl Series {
             Some(_) => {}
             None => self.exchanges.push(now),
         }
+    }
+
+    #[inline]
+    fn is_halted_by(&self, participants: &[u8]) -> bool {
+        self.exchanges.iter().any(|it| it.halted && participants.contains(&it.participant))
     }
 
     /// A halt stands: silence does not say that it is over.

@@ -5,9 +5,9 @@ use std::sync::Arc;
 use legwork_core::*;
 use legwork_feed::away::{Away, Counters, LineSettings, Listings, Settings, UnitLink};
 use legwork_feed::opra::{self, AwayMarket, Best, Body, Control, Interest, Quote, QuoteKind};
-use legwork_journal::{Projection, Record, Source};
+use legwork_journal::{Input, Projection, Record, Source};
 use legwork_net::io::{FakeNetwork, UdpEndpoint, UdpSender};
-use legwork_pin::{Reader, Stage, Writer};
+use legwork_pin::{Lead, Reader, Stage, Writer};
 
 use crate::rig::{MS, SECOND, START_NS, contract};
 
@@ -152,6 +152,25 @@ fn a_followed_exchange_halts_the_series_until_it_quotes_again_even_across_a_rest
     let mut rig = Rig::recover(rig.listings);
     assert_eq!(rig.quotes(b'C', (100, 5), (110, 5)).len(), 1);
     assert_eq!(rig.quotes(b'N', (90, 5), (120, 5)), [Command::Resume(Scope::Series(SERIES))]);
+}
+
+#[test]
+fn a_new_leader_sends_a_followed_halt_unless_the_old_one_did() {
+    let halt = Command::Halt(Scope::Series(SERIES));
+    for was_sent in [false, true] {
+        let (mut rig, lead) = (Rig::new(), Lead::vacant());
+        rig.away = rig.away.under(&lead);
+        assert_eq!(rig.tells(b'N', of_kind(QuoteKind::Halted)), []);
+        let mut expected = vec![halt.clone(), Command::ClearAway];
+        if was_sent {
+            let (time, command) = (Time(rig.now_ns), Some(expected.remove(0)));
+            let input = Input { time, source: Source::Away, command, attachment: &[] };
+            rig.log.push(&Record::Input(input).to_vec()).unwrap();
+        }
+        lead.set(Some(2));
+        assert_eq!(rig.wait(0), expected);
+        assert_eq!(rig.quotes(b'N', (0, 0), (0, 0)), [Command::Resume(Scope::Series(SERIES))]);
+    }
 }
 
 #[test]
