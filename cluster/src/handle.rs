@@ -13,7 +13,7 @@ use crate::{Error, Member, NodeId};
 
 /// A node's role, its view of the cluster and its requests. Any thread may hold a clone.
 ///
-/// A node takes the lead in steps, in the order of the fields, and loses them all at once.
+/// A node takes the lead in steps, in the order of the first three fields, and loses them all at once.
 #[derive(Clone)]
 #[non_exhaustive]
 pub struct Handle {
@@ -24,6 +24,9 @@ pub struct Handle {
     pub prepared: Lead,
     /// It serves members.
     pub serving: Lead,
+    /// It leads or is level with a leader, or did or was a moment ago. Otherwise its books may be
+    /// another day's.
+    pub in_step: Lead,
     shared: Arc<Shared>,
 }
 
@@ -100,8 +103,8 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 impl Default for Handle {
     /// That of a follower.
     fn default() -> Self {
-        let [caught_up, prepared, serving] = std::array::from_fn(|_| Lead::vacant());
-        Self { caught_up, prepared, serving, shared: Arc::default() }
+        let [caught_up, prepared, serving, in_step] = std::array::from_fn(|_| Lead::vacant());
+        Self { caught_up, prepared, serving, in_step, shared: Arc::default() }
     }
 }
 

@@ -37,6 +37,8 @@ use lead::Reign;
 
 /// The founder's journals stand for this entry, in this term.
 const FOUNDING: u64 = 1;
+/// How long a node counts as in step after it was last level. A usual election is shorter.
+const IN_STEP_NS: u64 = 2_000_000_000;
 
 /// A unit's sequencer, as the node sees it.
 pub trait Inputs: Send {
@@ -99,6 +101,7 @@ pub struct Node {
     reign: Option<Reign>,
     /// The leader's BOE address, as the gateway was last told it.
     redirect: Option<SocketAddr>,
+    in_step_until_ns: u64,
 
     unsynced: VecDeque<Unsynced>,
     committed: VecDeque<Entry>,
@@ -173,6 +176,7 @@ impl Node {
             membership: checkpoint.membership.clone(),
             reign: None,
             redirect: None,
+            in_step_until_ns: 0,
             unsynced: VecDeque::new(),
             committed: VecDeque::new(),
             batch: None,
@@ -207,12 +211,26 @@ impl Node {
         self.save_checkpoint();
         self.serve_operator();
         self.show();
+        self.show_step(now_ns);
         self.mesh.tick();
+    }
+
+    /// A follower is level once the leader's last check has come through its own matchers.
+    fn show_step(&mut self, now_ns: u64) {
+        let leader = self.leader().and_then(|leader| self.mesh.peer(leader));
+        let is_level = leader.is_some_and(|it| {
+            it.condition == Condition::Leader && it.checkpoint <= self.checkpoint.index
+        });
+        if is_level || self.handle.caught_up.is_held() {
+            self.in_step_until_ns = now_ns + IN_STEP_NS;
+        }
+        self.handle.in_step.set((now_ns < self.in_step_until_ns).then_some(self.raft.raft.term));
     }
 
     /// Leaves the cluster at once. The keeper stores `stage`, and then stops the venue.
     fn end(&mut self, stage: Option<Stage>, error: Error) -> Result<()> {
         self.has_ended = true;
+        self.handle.in_step.set(None);
         self.step_down();
         if let Error::Diverged(why) = &error {
             self.mesh.standing.condition = Condition::Diverged(why.clone());

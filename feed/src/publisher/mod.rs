@@ -102,8 +102,10 @@ impl Stages {
         Ok(Self { publisher, relay, spin, opra })
     }
 
-    /// Publishes only while `lead` is held. Gaps and spins are served all the same.
-    pub fn under(mut self, lead: &Lead) -> Self {
+    /// Publishes only while `lead` is held, and serves gaps and spins only while `in_step` is.
+    pub fn under(mut self, lead: &Lead, in_step: &Lead) -> Self {
+        self.relay.iter_mut().for_each(|relay| relay.serve_while(in_step));
+        self.spin.iter_mut().for_each(|spin| spin.serve_while(in_step));
         self.publisher.outlets.lead = lead.clone();
         self.relay.iter_mut().for_each(|relay| relay.lead = lead.clone());
         self.opra.iter_mut().for_each(|opra| opra.lead = lead.clone());

@@ -30,7 +30,7 @@ const ALLOWANCES: [(u64, u32, GapStatus); 3] = [
 ];
 
 pub(super) struct GapProxy {
-    sessions: Sessions,
+    pub sessions: Sessions,
     /// The feed of each listener.
     feeds: Vec<Feed>,
     units: u8,

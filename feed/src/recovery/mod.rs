@@ -97,6 +97,10 @@ impl Relay {
         Some(backfill)
     }
 
+    pub(crate) fn serve_while(&mut self, in_step: &Lead) {
+        self.proxy.iter_mut().for_each(|proxy| proxy.sessions.in_step = in_step.clone());
+    }
+
     fn follow(&mut self) -> usize {
         let mut work = 0;
         while work < NOTES_PER_POLL

@@ -6,6 +6,7 @@ use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 
 use legwork_net::io::{ConnId, Network, Tcp, TcpEvent, TcpLimits};
+use legwork_pin::Lead;
 
 use crate::Text;
 use crate::cboe::{LoginStatus, Packet, PacketBuilder, SessionMessage};
@@ -74,6 +75,8 @@ struct Session {
 
 pub(super) struct Sessions {
     pub tcp: Tcp,
+    /// Without it nobody is served, since no message says which day it is of.
+    pub in_step: Lead,
     authority: Authority,
     sessions: BTreeMap<ConnId, Session>,
     penalised_until_ns: BTreeMap<IpAddr, u64>,
@@ -86,6 +89,7 @@ impl Sessions {
         let (sessions, penalised_until_ns) = Default::default();
         Ok(Self {
             tcp: network.tcp(at, LIMITS)?,
+            in_step: Lead::default(),
             authority,
             sessions,
             penalised_until_ns,
@@ -107,6 +111,10 @@ impl Sessions {
                 TcpEvent::Closed { conn, .. } => self.close(conn),
                 TcpEvent::Connected(_) => {}
             }
+        }
+        if !self.in_step.is_held() {
+            std::mem::take(&mut self.sessions).into_keys().for_each(|conn| self.tcp.abort(conn));
+            events.clear();
         }
         self.check_one_login(events);
         self.keep_time();

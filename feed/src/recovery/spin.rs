@@ -6,7 +6,7 @@ use std::net::SocketAddr;
 use std::sync::mpsc::Receiver;
 
 use legwork_net::io::{ConnId, Network};
-use legwork_pin::{Stage, StageError};
+use legwork_pin::{Lead, Stage, StageError};
 
 use super::directory::SharedDirectory;
 use super::history::History;
@@ -114,6 +114,10 @@ impl SpinServer {
     pub fn addresses(&self) -> impl Iterator<Item = (Feed, u8, SocketAddr)> {
         let listeners = self.books.iter().zip(self.sessions.tcp.local_addresses());
         listeners.map(|(book, &address)| (book.feed, book.unit, address))
+    }
+
+    pub(crate) fn serve_while(&mut self, in_step: &Lead) {
+        self.sessions.in_step = in_step.clone();
     }
 
     fn follow(&mut self) -> usize {

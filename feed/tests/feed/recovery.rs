@@ -8,6 +8,7 @@ use legwork_feed::cboe::{
 };
 use legwork_feed::{Feed, Text};
 use legwork_net::io::{ConnId, Tcp, TcpEvent, TcpLimits, UdpReceiver};
+use legwork_pin::Lead;
 
 use crate::rig::{MS, Rig, SECOND, settings};
 
@@ -309,6 +310,26 @@ fn a_subscriber_moves_over_to_the_servers_of_another_node() {
     rig.restart();
     rig.catch_up(index, Feed::Pitch);
     assert_eq!(rig.subscribers[index].image(1).order_count(), 15);
+}
+
+#[test]
+fn a_node_that_is_out_of_step_serves_nobody_until_it_is_back() {
+    let (mut rig, in_step) = (with_orders(10), Lead::default());
+    rig.node = rig.node.take().map(|(log, stages)| (log, stages.under(&Lead::default(), &in_step)));
+    let addresses = [proxy(&rig), rig.spin_address()];
+    let members = addresses.map(|address| Member::log_in(&mut rig, address, "demo").0);
+    in_step.set(None);
+    for (mut member, address) in members.into_iter().zip(addresses) {
+        let requests = [GapRequest { unit: 1, sequence: 1, count: 1 }, SpinRequest { sequence: 1 }];
+        assert_eq!((member.ask(&mut rig, &requests), member.is_closed), (vec![], true));
+        let (newcomer, answers) = Member::log_in(&mut rig, address, "demo");
+        assert_eq!((answers, newcomer.is_closed), (vec![], true));
+    }
+    let late = rig.subscribe(Feed::Pitch);
+    rig.run(3 * SECOND);
+    assert!(!rig.subscribers[late].is_current());
+    in_step.set(Some(2));
+    rig.catch_up(late, Feed::Pitch);
 }
 
 #[test]

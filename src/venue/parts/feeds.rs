@@ -22,10 +22,13 @@ pub(super) fn wire(wiring: &mut Wiring) -> anyhow::Result<()> {
     let units = projections.into_iter().zip(wiring.outputs("feed")).collect();
     let gateway = wiring.status().gateway().cloned().context("the gateway is wired first")?;
     let authority = authority(wiring.config().boe.logins.clone(), gateway);
+    let cluster = wiring.status().cluster();
+    let (lead, in_step) =
+        cluster.map(|it| (it.caught_up.clone(), it.in_step.clone())).unwrap_or_default();
     let Stages { publisher, relay, spin, opra, .. } =
         Stages::open(&settings, &wiring.host().network, units, authority)
             .context("cannot open the feeds")?
-            .under(&wiring.status().cluster().map(|it| it.caught_up.clone()).unwrap_or_default());
+            .under(&lead, &in_step);
     wiring.add("feed", Place::hot("feed"), || Ok(publisher));
     for (feed, line) in settings.lines() {
         wiring.listening(feed.name(), line.a.address.into());

@@ -76,6 +76,25 @@ fn an_emptied_node_and_a_founder_that_has_missed_everything_elect_nobody() {
 }
 
 #[test]
+fn a_node_that_is_cut_off_serves_no_spins_until_it_has_caught_up() {
+    let mut world = World::with_spin_servers(0);
+    world.run_until("the first orders", |world| world.is_whole() && world.acknowledged() > 10);
+    world.run_for(300);
+    let leader = world.leader().unwrap() as u8 + 1;
+    let follower = leader % 3 + 1;
+    for (cut, other) in [(follower, leader), (leader, follower)] {
+        world.isolate(cut, 3_000);
+        world.run_for(300);
+        assert!(world.serves_spins(cut) && world.serves_spins(other), "an election is borne");
+        world.run_for(2_300);
+        assert!(!world.serves_spins(cut) && world.serves_spins(other));
+        world.run_for(1_500);
+        world.heal();
+        assert!(world.serves_spins(cut));
+    }
+}
+
+#[test]
 fn a_seed_gives_the_same_run_again() {
     let first = simulate(1_000_000);
     assert!(first.auctions > 0 && first.term > 3, "the run has no auction or no failover");

@@ -5,13 +5,15 @@ use std::sync::mpsc::Receiver;
 
 use legwork::{Config, Host, Stepped, Wiring};
 use legwork_cluster::{Handle, Joiner, NodeId, Request};
+use legwork_feed::Text;
+use legwork_feed::cboe::{PacketBuilder, SessionMessage};
 use legwork_journal::{FakeDisk, Folder};
-use legwork_net::io::{FakeNetwork, Faults, UdpEndpoint, UdpReceiver};
+use legwork_net::io::{FakeNetwork, Faults, TcpEvent, TcpLimits, UdpEndpoint, UdpReceiver};
 use legwork_pin::ControlledClock;
 use tempfile::NamedTempFile;
 
 use super::member::Member;
-use crate::cluster::KEY;
+use crate::cluster::{KEY, SPIN_PORT};
 use crate::history::Published;
 
 const MS: u64 = 1_000_000;
@@ -89,10 +91,19 @@ pub struct World {
     /// The node that is to be replaced once the leader has it out of its list, and the new number.
     replacement: Option<(u8, u8)>,
     next_id: u8,
+    has_spin_servers: bool,
 }
 
 impl World {
     pub fn new(seed: u64) -> Self {
+        Self::build(seed, false)
+    }
+
+    pub fn with_spin_servers(seed: u64) -> Self {
+        Self::build(seed, true)
+    }
+
+    fn build(seed: u64, has_spin_servers: bool) -> Self {
         let (mut random, network) = (fastrand::Rng::with_seed(seed), FakeNetwork::new(seed));
         let key = NamedTempFile::new().unwrap();
         std::fs::write(&key, KEY).unwrap();
@@ -122,6 +133,7 @@ impl World {
             cut_until_ms: 0,
             replacement: None,
             next_id: count + 1,
+            has_spin_servers,
             random,
             network,
         };
@@ -133,9 +145,12 @@ impl World {
     fn new_node(&mut self, id: u8, ids: &[u8]) -> Node {
         let nodes: Vec<_> =
             ids.iter().map(|id| format!("{{ id = {id}, address = '{}:9500' }}", ip(*id))).collect();
+        let spin =
+            self.has_spin_servers.then(|| format!("feeds.pitch.spin = '{}:{SPIN_PORT}'\n", ip(id)));
         let config = format!(
-            "{}node = {id}\nkey-file = {:?}\nnodes = [{}]
+            "{}{}node = {id}\nkey-file = {:?}\nnodes = [{}]
             [boe]\nlisten = '{}:9400'\nrate-limits = false\nmax-connections = 16",
+            spin.unwrap_or_default(),
             self.shared,
             self.key.path(),
             nodes.join(", "),
@@ -290,6 +305,35 @@ impl World {
         let ways = others.flat_map(|other| [(ip(id), other), (other, ip(id))]);
         self.network.set_cuts(&ways.filter(|_| is_total || self.random.bool()).collect::<Vec<_>>());
         self.cut_until_ms = until_ms;
+    }
+
+    /// Cuts a node off from all the others for this long.
+    pub fn isolate(&mut self, id: u8, period_ms: u64) {
+        let others = self.nodes.iter().filter(|node| node.id != id).map(|node| ip(node.id));
+        self.network.set_cuts(&Vec::from_iter(others.flat_map(|it| [(ip(id), it), (it, ip(id))])));
+        self.cut_until_ms = self.now_ms + period_ms;
+    }
+
+    pub fn run_for(&mut self, period_ms: u64) {
+        let end_ms = self.now_ms + period_ms;
+        self.run_until("time to pass", |world| world.now_ms >= end_ms);
+    }
+
+    /// Whether a node's Spin Server answers a login, or else hangs up.
+    pub fn serves_spins(&mut self, id: u8) -> bool {
+        let limits = TcpLimits { connections: 1, ..TcpLimits::default() };
+        let mut tcp = self.network.network().tcp(&[], limits).unwrap();
+        let conn = tcp.connect((ip(id), SPIN_PORT).into()).unwrap();
+        let (session_sub_id, username) = (Text::new("0001"), Text::new("BD01"));
+        let login = SessionMessage::Login { session_sub_id, username, password: Text::new("demo") };
+        tcp.send(conn, PacketBuilder::unsequenced(&login.encode()).bytes()).unwrap();
+        self.run_until("the Spin Server", |_| {
+            tcp.poll(0).unwrap();
+            let is_closed = std::iter::from_fn(|| tcp.next_event())
+                .any(|it| matches!(it, TcpEvent::Closed { .. }));
+            is_closed || !tcp.received(conn).is_empty()
+        });
+        !tcp.received(conn).is_empty()
     }
 
     /// Keeps asking, as an operator would, and swaps the hosts once the cluster has agreed.
