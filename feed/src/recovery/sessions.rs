@@ -251,7 +251,9 @@ impl Session {
         }
         packet.messages().all(|bytes| match (SessionMessage::decode(bytes), &self.state) {
             (Ok(SessionMessage::Login { session_sub_id, username, password }), State::Greeting) => {
-                let (peer, username) = (self.peer, username.resize());
+                // Padding may be spaces or NULs, and a member has one spelling.
+                let (peer, session_sub_id) = (self.peer, Text::new(session_sub_id.trimmed()));
+                let username = Text::new(username.resize::<4>().trimmed());
                 self.state =
                     State::Checking(Credentials { peer, username, session_sub_id, password });
                 true

@@ -186,6 +186,19 @@ fn a_session_can_be_used_once_at_a_time() {
 }
 
 #[test]
+fn a_name_is_the_same_however_it_is_padded() {
+    let mut rig = with_orders(1);
+    let spellings = [("AB", "1"), ("AB\0", "1"), ("AB", "1 \0")].map(|(username, sub_id)| {
+        let (session_sub_id, username) = (Text::new(sub_id), Text::new(username));
+        let mut member = Member::connect(&rig, proxy(&rig));
+        let login = Login { session_sub_id, username, password: Text::new("demo") };
+        (member.ask(&mut rig, &[login]), member)
+    });
+    let statuses = [LoginStatus::Accepted, LoginStatus::InUse, LoginStatus::InUse];
+    assert_eq!(spellings.map(|it| it.0), statuses.map(|status| [LoginResponse { status }]));
+}
+
+#[test]
 fn a_request_before_the_login_or_a_broken_frame_ends_the_connection() {
     let mut rig = with_orders(1);
     let mut hasty = Member::connect(&rig, proxy(&rig));
