@@ -17,6 +17,10 @@ const SILENCE_NS: u64 = 10_000_000_000;
 const LOGIN_NS: u64 = 5_000_000_000;
 /// After a wrong password, no login from that address is looked at for this long.
 const PENALTY_NS: u64 = 1_000_000_000;
+/// A right password costs a hash too. A login may give it this often at once for each listener,
+/// and then once in each [`RELOGIN_NS`].
+const LOGINS_A_LISTENER: u64 = 4;
+const RELOGIN_NS: u64 = 1_000_000_000;
 /// Connections that have not logged in. The oldest gives way to a new one.
 const MAX_STRANGERS: usize = LIMITS.connections / 2;
 /// Those from one address. One more is turned away.
@@ -80,19 +84,22 @@ pub(super) struct Sessions {
     authority: Authority,
     sessions: BTreeMap<ConnId, Session>,
     penalised_until_ns: BTreeMap<IpAddr, u64>,
+    /// By username and session sub-id, when its recent logins are all paid off.
+    owes_until_ns: BTreeMap<(Text<4>, Text<4>), u64>,
     arrivals: u64,
     now_ns: u64,
 }
 
 impl Sessions {
     pub fn listen(network: &Network, at: &[SocketAddr], authority: Authority) -> io::Result<Self> {
-        let (sessions, penalised_until_ns) = Default::default();
+        let (sessions, penalised_until_ns, owes_until_ns) = Default::default();
         Ok(Self {
             tcp: network.tcp(at, LIMITS)?,
             in_step: Lead::default(),
             authority,
             sessions,
             penalised_until_ns,
+            owes_until_ns,
             arrivals: 0,
             now_ns: 0,
         })
@@ -192,11 +199,20 @@ impl Sessions {
         }
     }
 
+    fn must_wait(&self, login: &Credentials) -> bool {
+        let at_once = LOGINS_A_LISTENER * self.tcp.local_addresses().len() as u64;
+        let owed = self.owes_until_ns.get(&(login.username, login.session_sub_id));
+        self.penalised_until_ns.contains_key(&login.peer)
+            || owed
+                .is_some_and(|until_ns| until_ns + RELOGIN_NS > self.now_ns + at_once * RELOGIN_NS)
+    }
+
     /// One a poll, since a password hash is slow by design.
     fn check_one_login(&mut self, events: &mut Vec<Event>) {
         self.penalised_until_ns.retain(|_, until_ns| *until_ns > self.now_ns);
+        self.owes_until_ns.retain(|_, until_ns| *until_ns > self.now_ns);
         let waiting = self.sessions.iter().filter_map(|(&conn, session)| match session.state {
-            State::Checking(login) if !self.penalised_until_ns.contains_key(&login.peer) => {
+            State::Checking(login) if !self.must_wait(&login) => {
                 Some((session.heard_at_ns, conn, session.listener, login))
             }
             _ => None,
@@ -208,8 +224,12 @@ impl Sessions {
         if status != LoginStatus::Accepted {
             tracing::warn!(%peer, %username, "refused a login to a feed's recovery server");
             self.penalised_until_ns.insert(peer, self.now_ns + PENALTY_NS);
-        } else if self.members().any(|(_, other)| other == member) {
-            status = LoginStatus::InUse;
+        } else {
+            *self.owes_until_ns.entry((username, session_sub_id)).or_insert(self.now_ns) +=
+                RELOGIN_NS;
+            if self.members().any(|(_, other)| other == member) {
+                status = LoginStatus::InUse;
+            }
         }
         self.say(conn, &SessionMessage::LoginResponse { status });
         match self.sessions.get_mut(&conn) {

@@ -186,6 +186,22 @@ fn a_session_can_be_used_once_at_a_time() {
 }
 
 #[test]
+fn a_member_that_keeps_logging_in_is_slowed_and_no_other_is() {
+    let mut rig = with_orders(1);
+    let (address, in_use) = (proxy(&rig), [LoginResponse { status: LoginStatus::InUse }]);
+    // Four logins for each of the four proxies: half are accepted, and half find it in use.
+    (0..7).for_each(|_| _ = Member::at_proxy(&mut rig));
+    let _holder = Member::at_proxy(&mut rig);
+    (0..8).for_each(|_| assert_eq!(Member::log_in(&mut rig, address, "demo").1, in_use));
+    let (mut slowed, answers) = Member::log_in(&mut rig, address, "demo");
+    assert_eq!(answers, []);
+    let (_, answers) = Member::log_in_as(&mut rig, address, "BD02", "demo");
+    assert_eq!(answers, [LoginResponse { status: LoginStatus::Accepted }]);
+    rig.run(SECOND);
+    assert_eq!(slowed.ask(&mut rig, &[]), in_use);
+}
+
+#[test]
 fn a_name_is_the_same_however_it_is_padded() {
     let mut rig = with_orders(1);
     let spellings = [("AB", "1"), ("AB\0", "1"), ("AB", "1 \0")].map(|(username, sub_id)| {
