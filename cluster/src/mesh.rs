@@ -37,6 +37,8 @@ struct Link {
     dialled: Option<NodeId>,
     /// The node and its run, once it has been admitted.
     peer: Option<(NodeId, u64)>,
+    /// How many links came before it.
+    arrival: u64,
     heard_at: u64,
 }
 
@@ -52,6 +54,7 @@ pub(crate) struct Mesh {
     /// Why a node that was dialled has not been admitted.
     refusals: BTreeMap<NodeId, &'static str>,
     news: VecDeque<News>,
+    arrivals: u64,
     ticks: u64,
     complain_at: u64,
 }
@@ -82,6 +85,7 @@ impl Mesh {
             heard: BTreeMap::new(),
             refusals: BTreeMap::new(),
             news: VecDeque::new(),
+            arrivals: 0,
             ticks: 0,
             complain_at: 0,
         })
@@ -152,7 +156,7 @@ impl Mesh {
                 TcpEvent::Accepted { conn, peer, .. } => {
                     let strangers =
                         self.conns(|link| link.peer.is_none() && link.dialled.is_none());
-                    let oldest = strangers.iter().min_by_key(|conn| self.links[conn].heard_at);
+                    let oldest = strangers.iter().min_by_key(|conn| self.links[conn].arrival);
                     if let Some(oldest) = oldest.filter(|_| strangers.len() >= MAX_STRANGERS) {
                         self.hang_up(*oldest);
                     }
@@ -209,8 +213,9 @@ impl Mesh {
         let Ok(channel) = Channel::new(&self.key, dialled.is_some()) else {
             return self.tcp.abort(conn);
         };
-        self.links
-            .insert(conn, Link { channel, address, dialled, peer: None, heard_at: self.ticks });
+        let (arrival, heard_at) = (self.arrivals, self.ticks);
+        self.links.insert(conn, Link { channel, address, dialled, peer: None, arrival, heard_at });
+        self.arrivals += 1;
     }
 
     fn read(&mut self, conn: ConnId) {
@@ -279,5 +284,52 @@ impl Mesh {
             tracing::warn!(peer = %link.address, "a connection to the cluster is refused: {why}");
         }
         self.hang_up(conn);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use legwork_journal::{FakeDisk, Folder};
+    use legwork_net::io::FakeNetwork;
+
+    use super::*;
+    use crate::Settings;
+
+    #[test]
+    fn strangers_that_come_within_one_tick_give_way_in_their_order() {
+        let (network, id) = (FakeNetwork::new(0).network(), NodeId::new(1).unwrap());
+        let address = "127.0.0.1:9500".parse().unwrap();
+        let settings = Settings {
+            name: "test".to_owned(),
+            node: id,
+            nodes: vec![Member { id, address }],
+            key_file: Default::default(),
+            election_timeout_ms: 250,
+            log_kib: 16,
+            compare_seconds: 0,
+        };
+        let site = Site {
+            settings,
+            journal: Default::default(),
+            folder: Folder::fake(&FakeDisk::new(0)),
+            network: network.clone(),
+            units: 1,
+            shape: 0,
+            key: Key::new("test", b"secret"),
+        };
+        let (mut mesh, mut flood) =
+            (Mesh::open(&site, None, 0).unwrap(), network.tcp(&[], LIMITS).unwrap());
+        let (mut conns, mut closed) = (Vec::new(), Vec::new());
+        for _ in 0..2 * MAX_STRANGERS {
+            conns.push(flood.connect(address).unwrap());
+            mesh.poll(0).unwrap();
+            flood.poll(0).unwrap();
+            while let Some(event) = flood.next_event() {
+                if let TcpEvent::Closed { conn, .. } = event {
+                    closed.push(conn);
+                }
+            }
+        }
+        assert_eq!(closed, conns[..MAX_STRANGERS]);
     }
 }
