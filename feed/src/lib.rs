@@ -29,3 +29,7 @@ pub use recovery::{Authority, Backfill, Credentials, Relay, SpinServer};
 pub use settings::{Line, OpraSettings, Settings, SettingsError};
 pub use subscriber::{Counts, Servers, Subscriber, Subscription, Update};
 pub use text::Text;
+
+/// How far Eastern Standard Time is behind UTC. Its midnight renews the day's gap allowance, and
+/// falls between OPRA's days.
+const EASTERN_NS: u64 = 5 * 3_600_000_000_000;

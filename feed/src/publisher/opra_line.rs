@@ -10,7 +10,7 @@ use legwork_pin::{Lead, Reader, Stage, StageError};
 
 use super::Note;
 use crate::opra::{Block, BlockBuilder, Body, Contract, Control, Interface, Message, Quote};
-use crate::{OpraSettings, Projection};
+use crate::{EASTERN_NS, OpraSettings, Projection};
 
 const SECOND_NS: u64 = 1_000_000_000;
 /// OPRA sends Line Integrity every ten seconds.
@@ -39,6 +39,8 @@ pub struct OpraLine {
     quotes: BTreeMap<Contract, Quote>,
     /// The last sales that were sent, each with its block's number.
     sent_sales: VecDeque<(u32, Body<'static>)>,
+    /// The day on which they were.
+    sent_on: u64,
     waiting_sales: usize,
     heard_at_ns: u64,
     spoke_at_ns: u64,
@@ -80,6 +82,7 @@ impl OpraLine {
             queue: VecDeque::new(),
             quotes: quotes.map(|quote| (quote.contract, quote)).collect(),
             sent_sales: VecDeque::new(),
+            sent_on: 0,
             waiting_sales: 0,
             heard_at_ns: 0,
             spoke_at_ns: 0,
@@ -163,6 +166,14 @@ impl OpraLine {
         (self.waiting_sales, self.state) = (0, State::Down { retry_at_ns: 0 });
     }
 
+    /// OPRA's numbers start afresh each day, even if the line was down at its End of Day.
+    fn forget_earlier_days(&mut self, now_ns: u64) {
+        let today = now_ns.saturating_sub(EASTERN_NS) / (86_400 * SECOND_NS);
+        if std::mem::replace(&mut self.sent_on, today) != today {
+            self.sent_sales.clear();
+        }
+    }
+
     fn inquire(&mut self, conn: ConnId, now_ns: u64) {
         self.state = State::Inquiring { conn, since_ns: now_ns };
         self.send_alone(conn, Body::SequenceInquiry, 0, now_ns);
@@ -201,6 +212,7 @@ impl OpraLine {
                     self.state = State::Night(conn);
                 }
                 (Some(Body::Control(Control::StartOfDay)), State::Up(_) | State::Night(_)) => {
+                    self.sent_sales.clear();
                     self.inquire(conn, now_ns);
                 }
                 _ => {}
@@ -249,6 +261,7 @@ impl Stage for OpraLine {
             self.stand_by();
             return Ok(work);
         }
+        self.forget_earlier_days(now_ns);
         while let Some(event) = self.tcp.next_event() {
             match event {
                 TcpEvent::Readable(conn) => self.read(conn, now_ns),

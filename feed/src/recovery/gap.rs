@@ -13,15 +13,13 @@ use super::sessions::{Authority, Event, Member, Sessions};
 use crate::cboe::packet::{position_of, sequence_of};
 use crate::cboe::{GapStatus, PacketBuilder, SessionMessage};
 use crate::settings::for_unit;
-use crate::{Feed, Projection, Settings};
+use crate::{EASTERN_NS, Feed, Projection, Settings};
 
 const MAX_COUNT: u16 = 100;
 pub(super) const WITHIN_RANGE: u64 = 1_000_000;
 /// Requests that come within this time of each other are answered with one replay.
 const RESPONSE_DELAY_NS: u64 = 2_000_000;
 const SECOND_NS: u64 = 1_000_000_000;
-/// The day's allowance is renewed at midnight Eastern Standard Time.
-const EASTERN_NS: u64 = 5 * 3600 * SECOND_NS;
 /// For each period: its length in seconds, the requests allowed in it, and the refusal past that.
 const ALLOWANCES: [(u64, u32, GapStatus); 3] = [
     (86_400, 100_000, GapStatus::DailyLimit),

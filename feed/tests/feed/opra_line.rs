@@ -161,3 +161,22 @@ fn nothing_is_sent_between_opras_end_of_day_and_its_start_of_day() {
     opra.say(Body::Control(Control::StartOfDay));
     assert_eq!(opra.listen(&mut rig, 10 * MS), ["Automatic 10@1.00 0@0.00"]);
 }
+
+#[test]
+fn a_days_sales_are_not_sent_again_when_its_end_of_day_was_missed() {
+    for is_down in [true, false] {
+        let (mut rig, mut opra) = start();
+        enter(&mut rig, Capacity::Firm, Side::Buy, 10, 100);
+        enter(&mut rig, Capacity::Firm, Side::Sell, 1, 100);
+        assert_eq!(opra.listen(&mut rig, 10 * MS).len(), 3);
+        opra.sequence = 0;
+        if is_down {
+            opra.tcp.abort(opra.conn.unwrap());
+            rig.run(MS);
+            rig.now_ns += 20 * 3_600 * SECOND;
+        } else {
+            opra.say(Body::Control(Control::StartOfDay));
+        }
+        assert_eq!(opra.listen(&mut rig, 4 * SECOND), ["Automatic 9@1.00 0@0.00"]);
+    }
+}
