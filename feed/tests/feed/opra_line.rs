@@ -152,7 +152,7 @@ fn after_a_lost_line_opra_gets_each_sale_that_it_lacks_once_and_the_latest_quote
 }
 
 #[test]
-fn nothing_is_sent_between_opras_end_of_day_and_its_start_of_day() {
+fn no_quote_is_sent_between_opras_end_of_day_and_its_start_of_day() {
     let (mut rig, mut opra) = start();
     opra.say(Body::Control(Control::EndOfDay));
     opra.listen(&mut rig, MS);
