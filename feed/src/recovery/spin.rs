@@ -188,7 +188,8 @@ impl SpinServer {
     /// One a poll, since it takes as long as the book is large.
     fn start_one_transfer(&mut self, now_ns: u64) {
         let running = self.jobs.values().filter(|job| matches!(job, Job::Transfer { .. })).count();
-        if running >= MAX_TRANSFERS {
+        // A spin replays all since its base, so spins that went first would fall ever further behind.
+        if running >= MAX_TRANSFERS || self.books.iter().any(Book::is_behind) {
             return;
         }
         let Some(conn) = self.queue.pop_front() else { return };
@@ -284,10 +285,18 @@ impl Book {
         self.offers.iter().map(|&(position, _)| position).find(|&position| position >= wanted)
     }
 
+    fn oldest_offer(&self) -> u64 {
+        self.offers.front().map_or(self.base_position, |&(position, _)| position)
+    }
+
+    fn is_behind(&self) -> bool {
+        self.base_position < self.oldest_offer()
+    }
+
     /// Moves the base toward the oldest offer.
     fn catch_up(&mut self) -> usize {
-        let oldest = self.offers.front().map_or(self.base_position, |&(position, _)| position);
-        let (from, to) = (self.base_position, oldest.min(self.base_position + CATCH_UP));
+        let (from, to) =
+            (self.base_position, self.oldest_offer().min(self.base_position + CATCH_UP));
         if to > from {
             apply(self.feed.book(), self.history.messages(from + 1..to + 1), &mut self.base);
             self.history.forget_before(to + 1);
@@ -335,5 +344,45 @@ impl Packets {
 
     fn close(&mut self) {
         self.done.extend(self.open.take().map(|packet| packet.bytes().into()));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::{Arc, mpsc};
+
+    use legwork_net::io::{FakeNetwork, TcpLimits};
+
+    use super::*;
+    use crate::Text;
+    use crate::cboe::LoginStatus;
+
+    #[test]
+    fn a_spin_waits_until_the_base_has_caught_up() {
+        let (network, projections) = (FakeNetwork::new(0).network(), [Projection::new(1)]);
+        let (authority, (relay, sent)): (Authority, _) =
+            (Arc::new(|_| LoginStatus::Accepted), mpsc::channel());
+        let sources = (sent, SharedDirectory::of(&projections));
+        let server =
+            SpinServer::open(&Settings::built_in(), &network, &projections, authority, sources);
+        let mut server = server.unwrap().unwrap();
+        let (feed, unit, address) = server.addresses().next().unwrap();
+        let packet = Message::Time { seconds: 1 }.encode(feed.book()).repeat(1_000);
+        for position in (1..=3 * CATCH_UP).step_by(1_000) {
+            relay.send((feed, unit, position, packet.clone().into())).unwrap();
+        }
+        let mut member = network.tcp(&[], TcpLimits::default()).unwrap();
+        let conn = member.connect(address).unwrap();
+        let (session_sub_id, username, password) = (Text::BLANK, Text::BLANK, Text::BLANK);
+        let login = SessionMessage::Login { session_sub_id, username, password };
+        for message in [login, SessionMessage::SpinRequest { sequence: 1 }] {
+            member.send(conn, PacketBuilder::unsequenced(&message.encode()).bytes()).unwrap();
+        }
+        member.poll(0).unwrap();
+        let progress = [(); 3].map(|()| {
+            server.poll(0).unwrap();
+            (server.books[0].base_position / CATCH_UP, server.queue.len())
+        });
+        assert_eq!(progress, [(1, 1), (2, 1), (3, 0)]);
     }
 }
