@@ -8,7 +8,7 @@ use std::os::unix::fs::{FileTypeExt, PermissionsExt};
 use std::os::unix::net::{UnixListener, UnixStream};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use anyhow::{Context, anyhow, bail, ensure};
 use legwork_pin::{Stage, StageError, spawn_background};
@@ -152,12 +152,28 @@ impl Drop for Socket {
     }
 }
 
+/// A stream whose reads share one deadline.
+struct Until<'a>(&'a UnixStream, Instant);
+
+impl Read for Until<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let left = self.1.saturating_duration_since(Instant::now());
+        if left.is_zero() {
+            return Err(io::ErrorKind::TimedOut.into());
+        }
+        self.0.set_read_timeout(Some(left))?;
+        self.0.read(buffer)
+    }
+}
+
+fn read_request(stream: &UnixStream, patience: Duration) -> io::Result<String> {
+    let (stream, mut line) = (Until(stream, Instant::now() + patience), String::new());
+    BufReader::new(stream.take(MAX_REQUEST_BYTES)).read_line(&mut line)?;
+    Ok(line)
+}
+
 fn answer(stream: &UnixStream, office: &Office) -> anyhow::Result<String> {
-    stream.set_read_timeout(Some(CALLER_PATIENCE))?;
-    let mut line = String::new();
-    BufReader::new(stream.take(MAX_REQUEST_BYTES))
-        .read_line(&mut line)
-        .context("no request came")?;
+    let line = read_request(stream, CALLER_PATIENCE).context("no request came")?;
     let Request { action, sudo_user } =
         serde_json::from_str(&line).context("the request is not understood")?;
     let mut operator = peer(stream)?;
@@ -207,4 +223,20 @@ fn peer(stream: &UnixStream) -> io::Result<String> {
         found.as_ref().map(|entry| CStr::from_ptr(entry.pw_name).to_string_lossy())
     };
     Ok(format!("{} (uid {}, pid {})", name.as_deref().unwrap_or("unnamed"), peer.uid, peer.pid))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_request_that_trickles_in_gets_no_more_time() {
+        let ((venue, mut caller), pause) = (UnixStream::pair().unwrap(), Duration::from_millis(5));
+        let trickle = std::thread::spawn(move || {
+            (0..1_000).try_for_each(|_| caller.write_all(b" ").map(|()| std::thread::sleep(pause)))
+        });
+        assert!(read_request(&venue, 20 * pause).is_err());
+        drop(venue);
+        _ = trickle.join().unwrap();
+    }
 }
