@@ -6,6 +6,7 @@ use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 
 use legwork_net::io::{ConnId, Network, Tcp, TcpEvent, TcpLimits};
+use legwork_pin::Lead;
 
 use crate::Text;
 use crate::cboe::{LoginStatus, Packet, PacketBuilder, SessionMessage};
@@ -16,8 +17,14 @@ const SILENCE_NS: u64 = 10_000_000_000;
 const LOGIN_NS: u64 = 5_000_000_000;
 /// After a wrong password, no login from that address is looked at for this long.
 const PENALTY_NS: u64 = 1_000_000_000;
-/// Connections from one address that have not logged in. They cannot crowd the others out.
-const MAX_STRANGERS: usize = 64;
+/// A right password costs a hash too. A login may give it this often at once for each listener,
+/// and then once in each [`RELOGIN_NS`].
+const LOGINS_A_LISTENER: u64 = 4;
+const RELOGIN_NS: u64 = 1_000_000_000;
+/// Connections that have not logged in. The oldest gives way to a new one.
+const MAX_STRANGERS: usize = LIMITS.connections / 2;
+/// Those from one address. One more is turned away.
+const STRANGERS_AN_ADDRESS: usize = 64;
 /// A member's packet is at most as long as ours.
 const MAX_PACKET_BYTES: usize = 1500;
 const LIMITS: TcpLimits =
@@ -62,6 +69,8 @@ enum State {
 struct Session {
     listener: usize,
     peer: IpAddr,
+    /// How many connections came before it.
+    arrival: u64,
     state: State,
     /// Until the login, when it connected.
     heard_at_ns: u64,
@@ -70,20 +79,28 @@ struct Session {
 
 pub(super) struct Sessions {
     pub tcp: Tcp,
+    /// Without it nobody is served, since no message says which day it is of.
+    pub in_step: Lead,
     authority: Authority,
     sessions: BTreeMap<ConnId, Session>,
     penalised_until_ns: BTreeMap<IpAddr, u64>,
+    /// By username and session sub-id, when its recent logins are all paid off.
+    owes_until_ns: BTreeMap<(Text<4>, Text<4>), u64>,
+    arrivals: u64,
     now_ns: u64,
 }
 
 impl Sessions {
     pub fn listen(network: &Network, at: &[SocketAddr], authority: Authority) -> io::Result<Self> {
-        let (sessions, penalised_until_ns) = Default::default();
+        let (sessions, penalised_until_ns, owes_until_ns) = Default::default();
         Ok(Self {
             tcp: network.tcp(at, LIMITS)?,
+            in_step: Lead::default(),
             authority,
             sessions,
             penalised_until_ns,
+            owes_until_ns,
+            arrivals: 0,
             now_ns: 0,
         })
     }
@@ -101,6 +118,10 @@ impl Sessions {
                 TcpEvent::Closed { conn, .. } => self.close(conn),
                 TcpEvent::Connected(_) => {}
             }
+        }
+        if !self.in_step.is_held() {
+            std::mem::take(&mut self.sessions).into_keys().for_each(|conn| self.tcp.abort(conn));
+            events.clear();
         }
         self.check_one_login(events);
         self.keep_time();
@@ -143,13 +164,21 @@ impl Sessions {
     }
 
     fn accept(&mut self, conn: ConnId, listener: usize, peer: IpAddr) {
-        let is_stranger = |s: &&Session| s.peer == peer && !matches!(s.state, State::LoggedIn(_));
-        if self.sessions.values().filter(is_stranger).count() >= MAX_STRANGERS {
+        let strangers =
+            || self.sessions.iter().filter(|(_, it)| !matches!(it.state, State::LoggedIn(_)));
+        if strangers().filter(|(_, it)| it.peer == peer).count() >= STRANGERS_AN_ADDRESS {
             return self.tcp.abort(conn);
         }
+        if strangers().count() >= MAX_STRANGERS
+            && let Some((&oldest, _)) = strangers().min_by_key(|(_, it)| it.arrival)
+        {
+            self.abort(oldest);
+        }
+        let (arrival, state) = (self.arrivals, State::Greeting);
         let (heard_at_ns, spoke_at_ns) = (self.now_ns, self.now_ns);
-        let session = Session { listener, peer, state: State::Greeting, heard_at_ns, spoke_at_ns };
-        self.sessions.insert(conn, session);
+        self.sessions
+            .insert(conn, Session { listener, peer, arrival, state, heard_at_ns, spoke_at_ns });
+        self.arrivals += 1;
     }
 
     /// What follows a login stays unread until the login is judged.
@@ -170,11 +199,20 @@ impl Sessions {
         }
     }
 
+    fn must_wait(&self, login: &Credentials) -> bool {
+        let at_once = LOGINS_A_LISTENER * self.tcp.local_addresses().len() as u64;
+        let owed = self.owes_until_ns.get(&(login.username, login.session_sub_id));
+        self.penalised_until_ns.contains_key(&login.peer)
+            || owed
+                .is_some_and(|until_ns| until_ns + RELOGIN_NS > self.now_ns + at_once * RELOGIN_NS)
+    }
+
     /// One a poll, since a password hash is slow by design.
     fn check_one_login(&mut self, events: &mut Vec<Event>) {
         self.penalised_until_ns.retain(|_, until_ns| *until_ns > self.now_ns);
+        self.owes_until_ns.retain(|_, until_ns| *until_ns > self.now_ns);
         let waiting = self.sessions.iter().filter_map(|(&conn, session)| match session.state {
-            State::Checking(login) if !self.penalised_until_ns.contains_key(&login.peer) => {
+            State::Checking(login) if !self.must_wait(&login) => {
                 Some((session.heard_at_ns, conn, session.listener, login))
             }
             _ => None,
@@ -186,8 +224,12 @@ impl Sessions {
         if status != LoginStatus::Accepted {
             tracing::warn!(%peer, %username, "refused a login to a feed's recovery server");
             self.penalised_until_ns.insert(peer, self.now_ns + PENALTY_NS);
-        } else if self.members().any(|(_, other)| other == member) {
-            status = LoginStatus::InUse;
+        } else {
+            *self.owes_until_ns.entry((username, session_sub_id)).or_insert(self.now_ns) +=
+                RELOGIN_NS;
+            if self.members().any(|(_, other)| other == member) {
+                status = LoginStatus::InUse;
+            }
         }
         self.say(conn, &SessionMessage::LoginResponse { status });
         match self.sessions.get_mut(&conn) {
@@ -229,7 +271,9 @@ impl Session {
         }
         packet.messages().all(|bytes| match (SessionMessage::decode(bytes), &self.state) {
             (Ok(SessionMessage::Login { session_sub_id, username, password }), State::Greeting) => {
-                let (peer, username) = (self.peer, username.resize());
+                // Padding may be spaces or NULs, and a member has one spelling.
+                let (peer, session_sub_id) = (self.peer, Text::new(session_sub_id.trimmed()));
+                let username = Text::new(username.resize::<4>().trimmed());
                 self.state =
                     State::Checking(Credentials { peer, username, session_sub_id, password });
                 true

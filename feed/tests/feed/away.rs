@@ -5,9 +5,9 @@ use std::sync::Arc;
 use legwork_core::*;
 use legwork_feed::away::{Away, Counters, LineSettings, Listings, Settings, UnitLink};
 use legwork_feed::opra::{self, AwayMarket, Best, Body, Control, Interest, Quote, QuoteKind};
-use legwork_journal::{Projection, Record, Source};
+use legwork_journal::{Input, Projection, Record, Source};
 use legwork_net::io::{FakeNetwork, UdpEndpoint, UdpSender};
-use legwork_pin::{Reader, Stage, Writer};
+use legwork_pin::{Lead, Reader, Stage, Writer};
 
 use crate::rig::{MS, SECOND, START_NS, contract};
 
@@ -155,6 +155,25 @@ fn a_followed_exchange_halts_the_series_until_it_quotes_again_even_across_a_rest
 }
 
 #[test]
+fn a_new_leader_sends_a_followed_halt_unless_the_old_one_did() {
+    let halt = Command::Halt(Scope::Series(SERIES));
+    for was_sent in [false, true] {
+        let (mut rig, lead) = (Rig::new(), Lead::vacant());
+        rig.away = rig.away.under(&lead);
+        assert_eq!(rig.tells(b'N', of_kind(QuoteKind::Halted)), []);
+        let mut expected = vec![halt.clone(), Command::ClearAway];
+        if was_sent {
+            let (time, command) = (Time(rig.now_ns), Some(expected.remove(0)));
+            let input = Input { time, source: Source::Away, command, attachment: &[] };
+            rig.log.push(&Record::Input(input).to_vec()).unwrap();
+        }
+        lead.set(Some(2));
+        assert_eq!(rig.wait(0), expected);
+        assert_eq!(rig.quotes(b'N', (0, 0), (0, 0)), [Command::Resume(Scope::Series(SERIES))]);
+    }
+}
+
+#[test]
 fn last_sales_come_through_and_cancels_do_not() {
     let (mut rig, price) = (Rig::new(), Price::cents(105));
     let mut sale = |condition| {
@@ -226,6 +245,37 @@ fn a_silent_lines_quotes_are_forgotten() {
     assert_eq!(rig.wait(10 * SECOND), [Command::ClearAway]);
     assert_eq!(rig.quotes(b'C', (100, 10), (110, 10)), [away((100, 10), (110, 10))]);
     assert!(!rig.counters[0].is_silent());
+}
+
+#[test]
+fn a_line_that_a_time_far_ahead_has_stalled_falls_silent_and_is_then_heard_again() {
+    for starts_afresh in [false, true] {
+        let mut rig = Rig::new();
+        (90..110).for_each(|bid| _ = rig.quotes(b'C', (bid, 1), (0, 0)));
+        let from_next_year = rig.opra.heartbeat(Time(START_NS + 365 * 86_400 * SECOND)).to_vec();
+        rig.send(A, &from_next_year);
+        if starts_afresh {
+            rig.opra = AwayMarket::default();
+        }
+        let _lost = rig.quote(b'C', (80, 1), (0, 0));
+        let mut commands = Vec::new();
+        for _ in 0..5 {
+            commands.extend(rig.quotes(b'C', (81, 1), (0, 0)));
+            commands.extend(rig.wait(4 * SECOND));
+        }
+        assert_eq!(commands[0], away((0, 0), (0, 0)));
+        assert_eq!(commands.last(), Some(&away((81, 1), (0, 0))));
+    }
+}
+
+#[test]
+fn line_integrity_alone_keeps_a_line_heard() {
+    let mut rig = Rig::new();
+    rig.quotes(b'C', (100, 10), (110, 10));
+    for _ in 0..3 {
+        rig.tells(b'O', Body::Control(Control::OutputIntegrity));
+        assert_eq!(rig.wait(10 * SECOND), []);
+    }
 }
 
 #[test]

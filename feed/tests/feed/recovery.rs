@@ -8,6 +8,7 @@ use legwork_feed::cboe::{
 };
 use legwork_feed::{Feed, Text};
 use legwork_net::io::{ConnId, Tcp, TcpEvent, TcpLimits, UdpReceiver};
+use legwork_pin::Lead;
 
 use crate::rig::{MS, Rig, SECOND, settings};
 
@@ -26,8 +27,17 @@ impl Member {
     }
 
     fn log_in(rig: &mut Rig, address: SocketAddr, password: &str) -> (Self, Vec<SessionMessage>) {
+        Self::log_in_as(rig, address, "BD01", password)
+    }
+
+    fn log_in_as(
+        rig: &mut Rig,
+        address: SocketAddr,
+        username: &str,
+        password: &str,
+    ) -> (Self, Vec<SessionMessage>) {
         let mut member = Self::connect(rig, address);
-        let (session_sub_id, username) = (Text::new("0001"), Text::new("BD01"));
+        let (session_sub_id, username) = (Text::new("0001"), Text::new(username));
         let answers =
             member.ask(rig, &[Login { session_sub_id, username, password: Text::new(password) }]);
         (member, answers)
@@ -39,13 +49,14 @@ impl Member {
         member
     }
 
+    fn say(&mut self, request: &SessionMessage) {
+        self.tcp.send(self.conn, PacketBuilder::unsequenced(&request.encode()).bytes()).unwrap();
+        self.tcp.flush().unwrap();
+    }
+
     /// What comes back within 5 ms. Feed messages are `Unknown`, with their type.
     fn ask(&mut self, rig: &mut Rig, requests: &[SessionMessage]) -> Vec<SessionMessage> {
-        for request in requests {
-            self.tcp
-                .send(self.conn, PacketBuilder::unsequenced(&request.encode()).bytes())
-                .unwrap();
-        }
+        requests.iter().for_each(|request| self.say(request));
         let mut answers = Vec::new();
         for _ in 0..50 {
             self.tcp.poll(rig.now_ns).unwrap();
@@ -175,6 +186,35 @@ fn a_session_can_be_used_once_at_a_time() {
 }
 
 #[test]
+fn a_member_that_keeps_logging_in_is_slowed_and_no_other_is() {
+    let mut rig = with_orders(1);
+    let (address, in_use) = (proxy(&rig), [LoginResponse { status: LoginStatus::InUse }]);
+    // Four logins for each of the four proxies: half are accepted, and half find it in use.
+    (0..7).for_each(|_| _ = Member::at_proxy(&mut rig));
+    let _holder = Member::at_proxy(&mut rig);
+    (0..8).for_each(|_| assert_eq!(Member::log_in(&mut rig, address, "demo").1, in_use));
+    let (mut slowed, answers) = Member::log_in(&mut rig, address, "demo");
+    assert_eq!(answers, []);
+    let (_, answers) = Member::log_in_as(&mut rig, address, "BD02", "demo");
+    assert_eq!(answers, [LoginResponse { status: LoginStatus::Accepted }]);
+    rig.run(SECOND);
+    assert_eq!(slowed.ask(&mut rig, &[]), in_use);
+}
+
+#[test]
+fn a_name_is_the_same_however_it_is_padded() {
+    let mut rig = with_orders(1);
+    let spellings = [("AB", "1"), ("AB\0", "1"), ("AB", "1 \0")].map(|(username, sub_id)| {
+        let (session_sub_id, username) = (Text::new(sub_id), Text::new(username));
+        let mut member = Member::connect(&rig, proxy(&rig));
+        let login = Login { session_sub_id, username, password: Text::new("demo") };
+        (member.ask(&mut rig, &[login]), member)
+    });
+    let statuses = [LoginStatus::Accepted, LoginStatus::InUse, LoginStatus::InUse];
+    assert_eq!(spellings.map(|it| it.0), statuses.map(|status| [LoginResponse { status }]));
+}
+
+#[test]
 fn a_request_before_the_login_or_a_broken_frame_ends_the_connection() {
     let mut rig = with_orders(1);
     let mut hasty = Member::connect(&rig, proxy(&rig));
@@ -238,6 +278,23 @@ fn a_spin_from_the_future_waits_for_one_announcement() {
 }
 
 #[test]
+fn a_member_that_keeps_asking_for_spins_does_not_starve_another() {
+    let mut rig = with_orders(2);
+    let (address, request) = (rig.spin_address(), SpinRequest { sequence: 3 });
+    let [mut greedy, mut other] =
+        ["BD01", "BD02"].map(|name| Member::log_in_as(&mut rig, address, name, "demo").0);
+    other.say(&request);
+    for _ in 0..10 {
+        greedy.say(&request);
+        rig.turn(MS);
+    }
+    other.tcp.poll(rig.now_ns).unwrap();
+    // Only what has come by now counts.
+    rig.node = None;
+    assert_eq!(other.ask(&mut rig, &[]), spin_of(3, 2));
+}
+
+#[test]
 fn the_instruments_are_given_for_sequence_zero_only() {
     let mut rig = with_orders(0);
     let address = rig.spin_address();
@@ -256,13 +313,7 @@ fn a_late_subscriber_takes_a_spin_while_another_member_reads_nothing_of_its_own(
     rig.run(100 * MS);
     let address = rig.spin_address();
     let (mut idle, _) = Member::log_in(&mut rig, address, "demo");
-    idle.tcp
-        .send(
-            idle.conn,
-            PacketBuilder::unsequenced(&SpinRequest { sequence: 20_001 }.encode()).bytes(),
-        )
-        .unwrap();
-    idle.tcp.flush().unwrap();
+    idle.say(&SpinRequest { sequence: 20_001 });
     let late = rig.subscribe(Feed::Pitch);
     rig.catch_up(late, Feed::Pitch);
     let late = &rig.subscribers[late];
@@ -288,6 +339,26 @@ fn a_subscriber_moves_over_to_the_servers_of_another_node() {
     rig.restart();
     rig.catch_up(index, Feed::Pitch);
     assert_eq!(rig.subscribers[index].image(1).order_count(), 15);
+}
+
+#[test]
+fn a_node_that_is_out_of_step_serves_nobody_until_it_is_back() {
+    let (mut rig, in_step) = (with_orders(10), Lead::default());
+    rig.node = rig.node.take().map(|(log, stages)| (log, stages.under(&Lead::default(), &in_step)));
+    let addresses = [proxy(&rig), rig.spin_address()];
+    let members = addresses.map(|address| Member::log_in(&mut rig, address, "demo").0);
+    in_step.set(None);
+    for (mut member, address) in members.into_iter().zip(addresses) {
+        let requests = [GapRequest { unit: 1, sequence: 1, count: 1 }, SpinRequest { sequence: 1 }];
+        assert_eq!((member.ask(&mut rig, &requests), member.is_closed), (vec![], true));
+        let (newcomer, answers) = Member::log_in(&mut rig, address, "demo");
+        assert_eq!((answers, newcomer.is_closed), (vec![], true));
+    }
+    let late = rig.subscribe(Feed::Pitch);
+    rig.run(3 * SECOND);
+    assert!(!rig.subscribers[late].is_current());
+    in_step.set(Some(2));
+    rig.catch_up(late, Feed::Pitch);
 }
 
 #[test]
