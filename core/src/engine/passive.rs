@@ -2,7 +2,8 @@
 //! instruction, passes every check, and meets nothing.
 //!
 //! Each function here decides before it changes anything. If it returns false, the command takes
-//! the general way, which gives the same result and is the only one that rejects.
+//! the general way, which is the only one that rejects. Both must give the same events and the same
+//! state: a restored engine has no idle watches, so it may take the short way where another does not.
 
 use super::next;
 use crate::book::{Order, Origin, Place, Ranked, Slot};
@@ -69,6 +70,8 @@ impl Engine {
         if !plain {
             return false;
         }
+        let firm = port.settings.firm;
+        let account = self.members.account(sender, class.underlying);
         let accepted = Accepted { order: id, sender, instrument, side, qty, limit, booked: None };
         if tif == TimeInForce::Ioc {
             let (port, reason) = (sender.port, Reason::NoLiquidity);
@@ -84,8 +87,6 @@ impl Engine {
             }));
             return true;
         }
-        let firm = port.settings.firm;
-        let account = self.members.account(sender, class.underlying);
         let stamp = next(&mut self.counters.stamp);
         let order = Order {
             place: Place::Book,

@@ -240,3 +240,18 @@ fn a_modify_gives_a_quote_no_reserve() {
     let events = case.send(Command::Modify(modify));
     assert_eq!(events[0], Event::ModifyRejected { order, port, reason: Reason::BadReserve });
 }
+
+#[test]
+fn an_order_that_meets_nothing_leaves_the_same_state_after_a_restore() {
+    let mut case = Case::new(&[], &[1, -1]);
+    // It leaves an idle watch on each leg.
+    case.order((Buy, 1, SPREAD, 10), plain);
+    case.send(Command::MassCancel(MassCancel::new(RiskOwner::Port(PortId(0)))));
+    let mut restored: Engine =
+        postcard::from_bytes(&postcard::to_stdvec(&case.engine).unwrap()).unwrap();
+    case.order((Buy, 1, A, 100), |order| {
+        (order.tif, order.sender.efid) = (TimeInForce::Ioc, "NEW".parse().unwrap())
+    });
+    restored.apply(case.now, &case.steps.last().unwrap().1);
+    assert_eq!(restored.state_hash(), case.engine.state_hash());
+}
