@@ -76,8 +76,9 @@ impl Columns {
         }
     }
 
-    /// For a table without a header. Faulty values do not make a row a title.
-    fn of_data(row: &StringRecord, delimiter: u8) -> Option<Self> {
+    /// For a table without a header. One faulty value does not make a row a title, and nor do
+    /// more if it `may_go_by_shape`.
+    fn of_data(row: &StringRecord, may_go_by_shape: bool) -> Option<Self> {
         let at = |column| cell::trim(row.get(column).unwrap_or_default());
         if cell::resembles_osi(at(0)) {
             return Some(Self::Osi { symbol: 0, underlying: None });
@@ -88,7 +89,7 @@ impl Columns {
             cell::right(at(3)).is_ok(),
         ];
         let has_digit = |column| at(column).contains(|c: char| c.is_ascii_digit());
-        let has_its_shape = delimiter != b' ' && has_digit(1) && has_digit(2) && !at(3).is_empty();
+        let has_its_shape = may_go_by_shape && has_digit(1) && has_digit(2) && !at(3).is_empty();
         let is_data = has_its_shape || sound.into_iter().filter(|is_sound| *is_sound).count() >= 2;
         is_data.then_some(Self::Fields {
             root: 0,
@@ -120,7 +121,10 @@ impl<'a> Table<'a> {
             (above, line, offset)
         });
         let lines = lines.filter(|(_, line, _)| !line.trim().is_empty() && !is_comment(line));
-        for (above, line, end) in lines.take(MAX_TITLE_LINES) {
+        let lines: Vec<_> = lines.take(MAX_TITLE_LINES).collect();
+        let last_header = lines.iter().rfind(|(_, line, _)| starts_with_full_header(line));
+        for &(above, line, end) in &lines {
+            let has_header_below = last_header.is_some_and(|header| header.0 > above);
             let table = |columns, row: &StringRecord, delimiter, start, lines_above| {
                 let filled =
                     row.iter().enumerate().filter(|(_, cell)| !cell::trim(cell).is_empty());
@@ -134,7 +138,8 @@ impl<'a> Table<'a> {
                 row.len() > 1 || *delimiter == b',' && !line.contains([';', '\t', '|'])
             };
             for (delimiter, row) in rows.iter().filter(is_likely) {
-                match (Columns::of_header(row), Columns::of_data(row, *delimiter)) {
+                let may_go_by_shape = *delimiter != b' ' && !has_header_below;
+                match (Columns::of_header(row), Columns::of_data(row, may_go_by_shape)) {
                     (_, Some(columns)) => {
                         let table = table(columns, row, *delimiter, end - line.len(), above);
                         let is_fields = matches!(columns, Columns::Fields { .. });

@@ -22,6 +22,7 @@ fn a_list_means_the_same_however_it_was_saved() {
         "Type\tStrike ($)\tExpiration Date\tSymbol\tNote\nC\t$52.50\t1/15/27\tXYZ\tnew\nP\t$1,100\t3/5/27\tAB\t\n",
         "Series to list, by expiry\n\nunderlying, expiry, strike, type\n\n XYZ , 2027-01-15 , 52.5 , c\n,,,\n# x\n\
          \"AB\",\"2027-03-05\",\"$1,100.00\",\"put\",\n",
+        &format!("Exported Jan 5, 2027, 10:30, by ops\nAll classes\n{PLAIN}"),
         &format!("Symbol,XYZ\n\n{PLAIN}"),
         &format!("Ticker (all)\n{PLAIN}# last,\"word\n"),
         "underlying,expiry,strike,type,note\nXYZ,2027-01-15,52.5,C,\"two\nlines, new\"\nAB,2027-03-05,1100,P\n",

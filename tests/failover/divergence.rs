@@ -130,6 +130,8 @@ fn a_dispute_is_not_settled_by_one_side_going_down() {
     [faulty, sound].into_iter().for_each(|node| cluster.spawn(node));
     let said = |cluster: &mut Cluster| cluster.node(faulty).said() + &cluster.node(sound).said();
     wait_for("the dispute", || said(&mut cluster).contains("journals differ").then_some(()));
+    // The one that noticed may not have sent its own hashes yet.
+    std::thread::sleep(Duration::from_millis(500));
     cluster.node(sound).kill();
     cluster.spawn(behind);
     let refusal = "another node's journals differ from its own";

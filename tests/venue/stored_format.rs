@@ -35,7 +35,8 @@ fn enter(client: &mut Client, order: NewOrder) {
     client.expect::<OrderAck>(PATIENCE).unwrap();
 }
 
-/// Two runs, each with a clean stop. They leave 3 of the GTC bid `first` and 5 of `second`.
+/// Two runs, each with a clean stop. They leave 3 of the GTC bid `first` and 5 of `second`, and
+/// a reserve order in the other series.
 fn write_fixture() {
     let mut venue = new_venue();
     venue.restart();
@@ -43,6 +44,10 @@ fn write_fixture() {
     for id in ["first", "second"] {
         enter(&mut buyer, NewOrder::buy(id, 5, "000001").time_in_force(TimeInForce::GTC));
     }
+    // What few orders have is stored apart, and must be in the snapshot too.
+    let mut reserve = NewOrder::buy("reserve", 9, "000002").time_in_force(TimeInForce::GTC);
+    reserve.fields.max_floor = Some(2);
+    enter(&mut buyer, reserve);
     venue.stop();
     venue.restart();
     enter(&mut login(&venue, "BD02"), NewOrder::sell("hit", 2, "000001"));

@@ -107,7 +107,9 @@ impl Engine {
             }
         }
         if self.books[slot].place == Place::Book {
-            self.books.extra_mut(slot).empty_routes = 0;
+            let extra = self.books.extra_mut(slot);
+            extra.empty_routes = 0;
+            extra.was_repriced &= status != Status::Open;
         }
         self.delist_if_expired(instrument);
         Ok(())
