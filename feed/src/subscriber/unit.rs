@@ -1,6 +1,6 @@
 //! One unit of a subscription: its image, and the choice between waiting, a gap request and a spin.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::arbiter::{Arbiter, Source};
 use super::link::Link;
@@ -46,6 +46,28 @@ pub(super) struct Market {
     book: BookKind,
     pub(super) image: Image,
     pub(super) listings: BTreeMap<Symbol, Message>,
+    dawn: Dawn,
+}
+
+/// After a night, numbers that seem to carry on may be the new day's, and then come again.
+#[derive(Default)]
+struct Dawn {
+    is_now: bool,
+    /// The executions that were told while the day was in doubt.
+    told: BTreeSet<u64>,
+}
+
+impl Dawn {
+    fn set(&mut self, is_now: bool) {
+        if is_now && !self.is_now {
+            self.told.clear();
+        }
+        self.is_now = is_now;
+    }
+
+    fn is_news(&mut self, execution: u64) -> bool {
+        if self.is_now { self.told.insert(execution) } else { !self.told.contains(&execution) }
+    }
 }
 
 /// What the Spin Server has been asked for.
@@ -63,7 +85,7 @@ impl Market {
         let unreadable = Message::Unknown { kind: bytes[1] };
         let message = Message::decode(self.book, bytes).unwrap_or(unreadable);
         self.list(&message);
-        let trade = self.image.apply(&message);
+        let trade = self.image.apply(&message).filter(|print| self.dawn.is_news(print.execution));
         out(Update { unit: self.unit, sequence: sequence_of(position), message: &message, trade });
     }
 
@@ -77,8 +99,9 @@ impl Market {
 
 impl Unit {
     pub(super) fn new(unit: u8, book: BookKind, spin_link: Option<Link>) -> Self {
+        let (image, listings, dawn) = Default::default();
         Self {
-            market: Market { unit, book, image: Image::default(), listings: BTreeMap::new() },
+            market: Market { unit, book, image, listings, dawn },
             arbiter: Arbiter::default(),
             wants_instruments: spin_link.is_some(),
             spin_link,
@@ -121,9 +144,11 @@ impl Unit {
         if self.arbiter.restarts(source, packet, now_ns) {
             let (arbiter, mut link) = (std::mem::take(&mut self.arbiter), self.spin_link.take());
             link.iter_mut().for_each(Link::close);
-            let fresh = Self::new(self.market.unit, self.market.book, link);
+            let mut fresh = Self::new(self.market.unit, self.market.book, link);
+            fresh.market.dawn = std::mem::take(&mut self.market.dawn);
             *self = Self { arbiter, heard: true, ..fresh };
         }
+        self.market.dawn.set(self.arbiter.awaits_new_day());
         self.arbiter.accept(source, packet, &mut |at, bytes| self.market.take(bytes, at, out));
     }
 
