@@ -300,3 +300,43 @@ impl Unit {
         None
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use legwork_core::{Price, Qty, Side};
+
+    use super::*;
+    use crate::cboe::{Condition, PacketBuilder};
+
+    #[test]
+    fn a_new_days_trade_whose_number_seems_to_carry_on_is_told_once() {
+        const HOUR_NS: u64 = 3_600_000_000_000;
+        let (mut unit, mut told) = (Unit::new(1, BookKind::Simple, None), Vec::new());
+        let trade = |execution| Message::Trade {
+            offset: 0,
+            order: 1,
+            side: Side::Buy,
+            qty: Qty(1),
+            symbol: Symbol::BLANK,
+            price: Price::CENT,
+            execution,
+            condition: Condition::Complex,
+        };
+        // The new day's first packet is lost, and is replayed with the second.
+        for (hours, source, sequence, execution) in [
+            (0, Source::A, 1, 10),
+            (20, Source::A, 2, 21),
+            (21, Source::A, 3, 22),
+            (21, Source::Gap, 1, 20),
+            (21, Source::Gap, 2, 21),
+        ] {
+            let mut builder = PacketBuilder::new(1, sequence);
+            assert!(builder.push(&trade(execution).encode(BookKind::Simple)));
+            let packet = Packet::parse(builder.bytes()).unwrap();
+            unit.accept(source, &packet, hours * HOUR_NS, &mut |update| {
+                told.extend(update.trade.map(|print| print.execution))
+            });
+        }
+        assert_eq!(told, [10, 21, 20, 22]);
+    }
+}
