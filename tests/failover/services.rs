@@ -18,6 +18,13 @@ fn steady_cluster(config: &str) -> Cluster {
     Cluster::on_loopback(3, &format!("cluster.election-timeout-ms = 2000\n{config}")).started()
 }
 
+fn cluster_and_opra() -> (Cluster, TcpListener) {
+    let opra = TcpListener::bind("127.0.0.2:0").unwrap();
+    let address = opra.local_addr().unwrap();
+    let config = format!("feeds.opra = {{ addresses = ['{address}'], participant = 'E' }}");
+    (steady_cluster(&config), opra)
+}
+
 fn member(cluster: &Cluster, login: &str) -> Member {
     Member(client_of(cluster, Member::session(login)))
 }
@@ -46,10 +53,7 @@ fn a_fill_away_that_the_old_leader_never_heard_of_is_reported_once() {
 
 #[test]
 fn a_new_leader_tells_opra_the_quotes_again_and_its_own_sales() {
-    let opra = TcpListener::bind("127.0.0.2:0").unwrap();
-    let address = opra.local_addr().unwrap();
-    let mut cluster =
-        steady_cluster(&format!("feeds.opra = {{ addresses = ['{address}'], participant = 'E' }}"));
+    let (mut cluster, opra) = cluster_and_opra();
     let mut trader = member(&cluster, "BD01");
     let is_the_bid = |body: &Body| matches!(body, Body::Quote(it) if it.bid.qty == Qty(10));
     trader.enter(&buy("b", 10, "1.05"));
@@ -66,10 +70,7 @@ fn a_new_leader_tells_opra_the_quotes_again_and_its_own_sales() {
 
 #[test]
 fn a_sale_that_is_applied_again_after_a_power_loss_is_not_reported_again() {
-    let opra = TcpListener::bind("127.0.0.2:0").unwrap();
-    let address = opra.local_addr().unwrap();
-    let mut cluster =
-        steady_cluster(&format!("feeds.opra = {{ addresses = ['{address}'], participant = 'E' }}"));
+    let (mut cluster, opra) = cluster_and_opra();
     member(&cluster, "BD01").enter(&buy("b", 10, "1.05"));
     for (from, to, qty) in [("data", "synced", 4), ("synced", "data", 3)] {
         // The Raft log and the vote are synced at once, and these two lazily.

@@ -102,11 +102,7 @@ impl Engine {
         self.disband(id, Reason::AuctionOver);
         if self.books[slot].is_live() {
             // A response at a price with no leg prices may have stood in front of the book.
-            self.trade_complex(slot, None);
-        }
-        if self.books[slot].is_live() {
-            self.book_complex(slot);
-            self.restate_price(slot, None);
+            self.trade_and_book(slot, None);
         }
     }
 

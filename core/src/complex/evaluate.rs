@@ -65,7 +65,11 @@ impl Engine {
 
     /// Trades, re-prices or cancels a resting order.
     pub(super) fn reconsider(&mut self, slot: Slot) {
-        let known = Some(self.books[slot].price);
+        self.trade_and_book(slot, Some(self.books[slot].price));
+    }
+
+    /// The member is told if what is left rests somewhere other than at `known`.
+    pub(crate) fn trade_and_book(&mut self, slot: Slot, known: Option<Price>) {
         self.trade_complex(slot, None);
         if self.books[slot].is_live() {
             self.book_complex(slot);

@@ -52,8 +52,7 @@ impl Engine {
     }
 
     pub(crate) fn has_routes_out(&self, instrument: Instrument) -> bool {
-        !self.routes.is_empty()
-            && self.routes.values().any(|&slot| self.books[slot].instrument == instrument)
+        self.routes.values().any(|&slot| self.books[slot].instrument == instrument)
     }
 
     pub(crate) fn route_filled(
